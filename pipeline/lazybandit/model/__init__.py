@@ -1,0 +1,1 @@
+"""Arms, bandits and belief updates."""

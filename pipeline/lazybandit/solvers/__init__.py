@@ -1,0 +1,1 @@
+"""Indices, indexability, value functions and bounds."""
