@@ -1,0 +1,1 @@
+"""From a store to figures, tables and an HTML page. Nothing here solves anything."""

@@ -1,0 +1,95 @@
+"""The look of every figure, and how a Vega-Lite specification becomes SVG and PDF.
+
+Specifications are plain dictionaries, so the same one is drawn here and by the page's script.
+"""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import vl_convert
+
+Spec = dict[str, Any]
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#8a8a8a"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
+DASHES = ([1, 0], [7, 3], [2, 2], [8, 3, 2, 3], [4, 4], [12, 3], [1, 3], [5, 2, 1, 2])
+SHAPES = ("circle", "square", "triangle-up", "diamond", "triangle-down", "cross", "triangle-left")
+
+_POLICIES = (
+    "whittle",
+    "modified_whittle",
+    "myopic",
+    "lagrangian",
+    "weighted_random",
+    "uniform_random",
+    "round_robin",
+)
+_TEXT = {"labelColor": INK, "titleColor": INK, "labelFontSize": 11, "titleFontSize": 12}
+THEME: Spec = {
+    "font": "Liberation Sans, Arial, Helvetica, sans-serif",
+    "background": "white",
+    "padding": 6,
+    "view": {"stroke": None, "continuousWidth": 360, "continuousHeight": 240},
+    "axis": {
+        **_TEXT,
+        "titleFontWeight": "normal",
+        "titlePadding": 8,
+        "domainColor": "#555555",
+        "tickColor": "#555555",
+        "tickSize": 4,
+        "gridColor": "#ececec",
+        "labelFlush": False,
+    },
+    "axisQuantitative": {"tickCount": 6},
+    "legend": {**_TEXT, "titleFontWeight": "normal", "symbolStrokeWidth": 2, "symbolOpacity": 1},
+    "header": {**_TEXT, "labelFontSize": 12, "labelPadding": 4, "title": None},
+    "title": {"fontSize": 13, "fontWeight": "normal", "color": INK},
+    "facet": {"spacing": 16},
+    "line": {"strokeWidth": 1.8, "strokeJoin": "round"},
+    "point": {"filled": True, "size": 55, "opacity": 1},
+    "mark": {"color": BLUE, "aria": False},  # a description of every mark would triple an SVG
+    "range": {"category": list(PALETTE)},
+}
+
+
+def policy_scale(policies: Sequence[str], styles: Sequence[Any] = PALETTE) -> Spec:
+    """A scale that gives a policy the same colour (or dash, or shape) in every figure."""
+    order = list(dict.fromkeys([*_POLICIES, *policies]))
+    chosen = [styles[order.index(policy) % len(styles)] for policy in policies]
+    return {"domain": list(policies), "range": chosen}
+
+
+def quantitative(field: str, title: str | None, **more: Any) -> Spec:
+    return {"field": field, "type": "quantitative", "title": title, **more}
+
+
+def nominal(field: str, title: str | None, **more: Any) -> Spec:
+    return {"field": field, "type": "nominal", "title": title, **more}
+
+
+def layer(mark: str | Spec, where: str | None = None, **encoding: Any) -> Spec:
+    """One mark, drawn for the rows that satisfy the Vega expression `where`."""
+    spec = {"mark": mark, "encoding": encoding}
+    return {**spec, "transform": [{"filter": where}]} if where else spec
+
+
+def to_svg(spec: Spec) -> str:
+    """Draw a chart in the theme. Its data must be inline: nothing is fetched."""
+    svg = vl_convert.vegalite_to_svg(spec, config=THEME, allowed_base_urls=[])
+    return re.sub(r' (?:d|transform)="[^"]*"', _round_coordinates, svg)
+
+
+def _round_coordinates(attribute: re.Match[str]) -> str:
+    return re.sub(r"(\.\d\d)\d+", r"\1", attribute[0])
+
+
+def save_chart(spec: Spec, *paths: Path) -> None:
+    """Draw a chart once, and write it to each path, which ends in .svg or .pdf."""
+    svg = to_svg(spec)
+    for path in paths:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(vl_convert.svg_to_pdf(svg) if path.suffix == ".pdf" else svg.encode())

@@ -1,0 +1,120 @@
+"""Tables, written as Markdown, CSV and LaTeX. In each of them, text stays text."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+Entry = str | int | float | None  # None and NaN are blank
+
+_LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "&%$#_{}"},
+        # At the start of a row, [ and * would be read as arguments of the \\ before them.
+        **{character: "{" + character + "}" for character in "[]*"},
+        **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "β": r"$\beta$",
+        "η": r"$\eta$",
+        "λ": r"$\lambda$",
+        "π": r"$\pi$",
+        "ρ": r"$\rho$",
+        "∞": r"$\infty$",
+        "±": r"$\pm$",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+        "×": r"$\times$",
+        "−": "$-$",
+        "–": "--",
+    }
+)
+
+
+def one_line(text: str) -> str:
+    """Text without line breaks and control characters, which SVG and table rows cannot hold."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def markdown_text(text: str) -> str:
+    # An underscore inside a word is plain text already.
+    return re.sub(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))
+
+
+def latex_text(text: str) -> str:
+    return one_line(text).translate(_LATEX)
+
+
+def show(value: Entry, style: str = ".4g") -> str:
+    """An entry as a reader sees it. `style` is the format of a float."""
+    if isinstance(value, str):
+        return value
+    if value is None or math.isnan(value):
+        return ""
+    text = f"{value:,}" if isinstance(value, int) else format(value, style)
+    return re.sub(r"^-(?=[0.]*$)", "", text).replace("inf", "∞").replace("-", "−")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows that map the same column headings to text or numbers."""
+
+    rows: Sequence[Mapping[str, Entry]]
+    formats: Mapping[str, str] = field(default_factory=dict)  # by heading; CSV keeps every digit
+    name: str = "table"  # the stem of its files
+    caption: str = ""
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(column for row in self.rows for column in row))
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Whether each column holds numbers only, and so is aligned to the right."""
+        return [
+            not any(isinstance(row.get(column), str) for row in self.rows)
+            for column in self.columns
+        ]
+
+    def shown(self) -> list[list[str]]:
+        styles = {column: self.formats.get(column, ".4g") for column in self.columns}
+        return [[show(row.get(c), style) for c, style in styles.items()] for row in self.rows]
+
+    def markdown(self) -> str:
+        head, *body = (map(markdown_text, row) for row in [self.columns, *self.shown()])
+        rule = ("---:" if right else "---" for right in self.numeric)
+        return "".join(f"| {' | '.join(row)} |\n" for row in [head, rule, *body])
+
+    def latex(self) -> str:
+        """A `tabular` in the style of booktabs, to be `\\input` inside the reader's own float."""
+        head, *body = (
+            " & ".join(map(latex_text, row)) + r" \\" for row in [self.columns, *self.shown()]
+        )
+        alignment = "".join("r" if right else "l" for right in self.numeric)
+        lines = [
+            f"% {one_line(self.caption)}".rstrip(),
+            r"% Needs \usepackage{booktabs}.",
+            rf"\begin{{tabular}}{{{alignment}}}",
+            *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
+            r"\end{tabular}",
+        ]
+        return "\n".join(lines) + "\n"
+
+    def csv(self) -> str:
+        text, columns = io.StringIO(), self.columns
+        rows = [columns, *([row.get(column) for column in columns] for row in self.rows)]
+        csv.writer(text).writerows([_for_spreadsheet(entry) for entry in row] for row in rows)
+        return text.getvalue()
+
+
+def _for_spreadsheet(entry: Entry) -> Entry:
+    if isinstance(entry, str):
+        is_formula = entry.lstrip().startswith(("=", "+", "-", "@"))
+        return "'" + entry if is_formula else entry
+    return None if entry is None or math.isnan(entry) else entry
