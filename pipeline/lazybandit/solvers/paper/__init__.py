@@ -1,0 +1,1 @@
+"""The methods of Kaza, Meshram, Mehta and Merchant, with the corrections in docs/errata.md."""

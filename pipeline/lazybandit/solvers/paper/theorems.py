@@ -1,0 +1,51 @@
+"""Which of the paper's sufficient conditions an arm meets.
+
+Both theorems assume that the state which earns more also gives more ACKs. With d = p00 − p10 and
+b = min(1, (R1 − R0) / (rho1 − rho0)), Theorem 1 (a threshold policy is optimal) needs one of
+
+    1. γ2 = q      2. 0 < d < b/5      3. 0 < −d < b/5      4. β < b/5
+
+and Theorem 2 (the arm is indexable) needs β < 1/3.
+"""
+
+from typing import NamedTuple
+
+from lazybandit.model import checks
+from lazybandit.model.arm import Arm
+
+# The bits of `Coverage.theorem1`, for conditions 1 to 4.
+THEOREM1_FLAGS = {
+    "large_K": 1,
+    "weak_positive_correlation": 2,
+    "weak_negative_correlation": 4,
+    "small_beta": 8,
+}
+_ROUNDING = 1e-14  # 0.3 − 0.1 falls short of 0.2 in binary, but must not pass for d < 0.2
+
+
+class Coverage(NamedTuple):
+    """What the paper's theorems say of an arm. It plays no part in any verdict."""
+
+    theorem1: int  # bit k − 1 is set where condition k holds
+    theorem2: bool
+
+    @property
+    def conditions(self) -> tuple[int, ...]:
+        """The numbers of the conditions of Theorem 1 that hold."""
+        return tuple(k + 1 for k in range(len(THEOREM1_FLAGS)) if self.theorem1 >> k & 1)
+
+
+def theorem_coverage(arm: Arm, beta: float) -> Coverage:
+    """The conditions of Theorems 1 and 2 that hold. "Large K" means γ2 = q up to rounding."""
+    if not (type(beta) is float and 0 < beta < 1):  # a sweep calls this for every cell
+        beta = checks.discount("beta", beta)
+    feedback = arm.rho1 - arm.rho0
+    ratio = (arm.R1 - arm.R0) / feedback if feedback else 0.0
+    if ratio <= 0:
+        return Coverage(0, False)
+    limit = (ratio if ratio < 1 else 1) / 5 - _ROUNDING
+    d, K = arm.p00 - arm.p10, arm.K
+    fewest = K if isinstance(K, (int, float)) else min(K)
+    forgets = abs(d) ** fewest < _ROUNDING
+    bits = forgets + 2 * (0 < d < limit) + 4 * (0 < -d < limit) + 8 * (beta < limit)
+    return Coverage(bits, beta < 1 / 3)
