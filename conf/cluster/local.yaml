@@ -1,0 +1,4 @@
+# Worker processes on this machine. Nothing listens beyond 127.0.0.1.
+kind: local
+workers: null    # null: one for each core
+dashboard: null  # a port for Dask's dashboard, which needs bokeh
