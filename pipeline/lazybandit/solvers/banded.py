@@ -1,0 +1,111 @@
+"""Solve (I − W) v = r for a discounted chain W whose moves are mostly short.
+
+Gaussian elimination keeps within each row's envelope, from its first entry to its last. I − W is
+diagonally dominant, so it needs no pivoting.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lazybandit.compiled import Floats, Ints, inner_kernel, kernel
+
+
+class Factors(NamedTuple):
+    """L and U. Row p has columns first[p] ≤ c < end[p], at entries[offset[p] + c]."""
+
+    place: Ints  # of each state in the order of elimination
+    first: Ints
+    end: Ints
+    offset: Ints
+    entries: Floats
+
+
+@inner_kernel
+def _subtract(
+    target: Floats, at: int, source: Floats, start: int, count: int, times: float
+) -> None:
+    # Unsigned indices spare Numba's test for negative ones, which would stop vectorisation.
+    i, j = np.uint64(at), np.uint64(start)
+    for k in range(np.uint64(count)):
+        target[i + k] -= times * source[j + k]
+
+
+@kernel
+def factor(place: Ints, targets: Ints, weights: Floats) -> Factors:
+    """Factor I − W, where state i moves to targets[i, k] with the weight weights[i, k]."""
+    n, moves = targets.shape
+    first, end, offset = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
+    for i in range(n):
+        low = high = place[i]
+        for k in range(moves):
+            if weights[i, k] != 0:
+                low, high = min(low, place[targets[i, k]]), max(high, place[targets[i, k]])
+        first[place[i]], end[place[i]] = low, high + 1
+    total = 0
+    for p in range(n):
+        if p > 0 and first[p] < p:
+            for c in range(first[p], p):
+                end[p] = max(end[p], end[c])
+        offset[p] = total - first[p]
+        total += end[p] - first[p]
+
+    entries = np.zeros(total)
+    for i in range(n):
+        row = offset[place[i]]
+        entries[row + place[i]] = 1.0
+        for k in range(moves):
+            if weights[i, k] != 0:
+                entries[row + place[targets[i, k]]] -= weights[i, k]
+    for p in range(n):
+        row = offset[p]
+        for c in range(first[p], p):
+            if entries[row + c] != 0:
+                entries[row + c] = times = entries[row + c] * entries[offset[c] + c]
+                _subtract(entries, row + c + 1, entries, offset[c] + c + 1, end[c] - c - 1, times)
+        entries[row + p] = 1 / entries[row + p]  # the diagonal is kept inverted
+    return Factors(place, first, end, offset, entries)
+
+
+@kernel
+def values_of(factors: Factors, rewards: Floats) -> Floats:
+    """The discounted sum of `rewards` from each state."""
+    place, first, end, offset, entries = factors
+    n = len(place)
+    x, values = np.empty(n), np.empty(n)
+    for i in range(n):
+        x[place[i]] = rewards[i]
+    for p in range(n):
+        x[p] -= _dot(entries, offset[p], x, first[p], p)
+    for p in range(n - 1, -1, -1):
+        x[p] = (x[p] - _dot(entries, offset[p], x, p + 1, end[p])) * entries[offset[p] + p]
+    for i in range(n):
+        values[i] = x[place[i]]
+    return values
+
+
+@inner_kernel
+def _dot(entries: Floats, row: int, x: Floats, start: int, stop: int) -> float:
+    i, j = np.uint64(row + start), np.uint64(start)
+    total = 0.0
+    for k in range(np.uint64(stop - start)):
+        total += entries[i + k] * x[j + k]
+    return total
+
+
+@kernel
+def visits_of(factors: Factors, start: Floats) -> Floats:
+    """The discounted visits to each state, from the distribution `start`."""
+    place, first, end, offset, entries = factors
+    n = len(place)
+    x, visits = np.empty(n), np.empty(n)
+    for i in range(n):
+        x[place[i]] = start[i]
+    for p in range(n):
+        x[p] *= entries[offset[p] + p]
+        _subtract(x, p + 1, entries, offset[p] + p + 1, end[p] - p - 1, x[p])
+    for p in range(n - 1, -1, -1):
+        _subtract(x, first[p], entries, offset[p] + first[p], p - first[p], x[p])
+    for i in range(n):
+        visits[i] = x[place[i]]
+    return visits
