@@ -1,18 +1,35 @@
 """Lazy restless bandits: Whittle indices, indexability, bounds, policies, and sweeps of them.
 
-The names in `__all__` are the public interface. Every submodule is private.
+The names in `__all__` are the public interface. Every submodule is private. A name is imported
+when it is first used, so that the command starts without Numba and Dask.
 """
 
-from lazybandit.errors import InputError, UndefinedError
-from lazybandit.model.arm import Arm
-from lazybandit.solvers.results import Indexability, IndexTable, Verdict, Witness
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Arm",
-    "IndexTable",
-    "Indexability",
-    "InputError",
-    "UndefinedError",
-    "Verdict",
-    "Witness",
-]
+_NAMES = {
+    "api": ["run_sweep"],
+    "errors": ["InputError", "UndefinedError"],
+    "model.arm": ["Arm"],
+    "model.finite": ["FiniteArm", "MultiStateArm"],
+    "policies.evaluate": ["POLICIES", "PolicyValue", "evaluate_policy"],
+    "solvers.bound": ["Bound", "lagrangian_bound"],
+    "solvers.index": ["whittle_index"],
+    "solvers.indexability": ["check_indexability"],
+    "solvers.results": ["IndexTable", "Indexability", "Verdict", "Witness"],
+    "solvers.values": ["Values", "value_functions"],
+    "store": ["open_sweep"],
+}
+_MODULES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = sorted(_MODULES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -9,12 +9,15 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import locket
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -41,7 +44,7 @@ def source_hash(module: str) -> str:
 
 
 @cache
-def _cache_root() -> Path | None:
+def cache_root() -> Path | None:
     """The folder for compiled code, or None where there is no place to write."""
     try:
         base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
@@ -53,15 +56,28 @@ def _cache_root() -> Path | None:
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    root = _cache_root()
+    jit = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    if (root := cache_root()) is None:
+        return cast(_Function, jit()(function))
     config: Any = numba.config
-    previous = config.CACHE_DIR
-    config.CACHE_DIR = str(root / source_hash(function.__module__)) if root else previous
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(root / source_hash(function.__module__))
     try:
-        jit = numba.njit(cache=root is not None, nogil=True, error_model="numpy", **options)
-        return cast(_Function, jit(function))
+        dispatcher = jit(cache=True)(function)
     finally:
         config.CACHE_DIR = previous
+    if hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT leaves a plain function
+        folder = Path(dispatcher.stats.cache_path)
+        dispatcher.compile = partial(_take_turns, dispatcher.compile, folder, function.__name__)
+    return cast(_Function, dispatcher)
+
+
+def _take_turns(compile_for: Callable[[Any], Any], folder: Path, name: str, types: Any) -> Any:
+    """Let one process compile a kernel, while the others wait and then load it."""
+    with global_compiler_lock, ExitStack() as stack:
+        if not any(folder.glob(f"*.{name}-*.nbc")):
+            with suppress(OSError):  # some cluster file systems have no locks
+                stack.enter_context(locket.lock_file(str(folder / f"{name}.lock")))
+        return compile_for(types)
 
 
 def kernel(function: _Function) -> _Function:

@@ -12,6 +12,8 @@ from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, reward_scale
 
+Start = ArrayLike | Sequence[float | None] | None  # initial beliefs, as a user gives them
+
 
 def two_state_arms(name: str, arms: Sequence[Arm]) -> tuple[Arm, ...]:
     """The arms as a tuple, or an error that says what is wrong with them."""
@@ -37,13 +39,15 @@ class Bandit:
     start: tuple[float, ...]  # the initial beliefs, hashable so that solutions can be cached
 
     @classmethod
-    def of(cls, arms: Sequence[Arm], plays: int = 1, beliefs: ArrayLike | None = None) -> Self:
-        """Check a user's bandit. The initial beliefs default to each arm's q."""
+    def of(cls, arms: Sequence[Arm], plays: int = 1, beliefs: Start = None) -> Self:
+        """Check a user's bandit. An initial belief of None is that arm's q."""
         arms, plays = two_state_arms("arms", arms), checks.whole("plays", plays)
         if plays > len(arms):
             raise InputError(f"plays is {plays}, but it can be at most the {len(arms)} arms.")
         if beliefs is None:
             return cls(arms, plays, tuple(arm.q for arm in arms))
+        if isinstance(beliefs, list | tuple) and len(beliefs) == len(arms):
+            beliefs = [arm.q if b is None else b for arm, b in zip(arms, beliefs, strict=True)]
         start = checks.beliefs("beliefs", beliefs)
         if len(start) != len(arms):
             raise InputError(

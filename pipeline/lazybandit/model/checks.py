@@ -4,7 +4,6 @@ import math
 from numbers import Real
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from lazybandit.compiled import Floats
 from lazybandit.errors import InputError
@@ -66,7 +65,7 @@ def transitions(name: str, value: object) -> float:
     return int(result)
 
 
-def beliefs(name: str, values: ArrayLike) -> Floats:
+def beliefs(name: str, values: object) -> Floats:
     """One belief or a list of them, as a new one-dimensional array."""
     try:
         result = np.array(values, dtype=np.float64, ndmin=1)

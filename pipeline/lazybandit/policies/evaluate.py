@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from lazybandit.compiled import Floats
 from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, chain_of
-from lazybandit.model.bandit import Bandit, two_state_arms
+from lazybandit.model.bandit import Bandit, Start, two_state_arms
 from lazybandit.policies import open_loop, tables
 from lazybandit.policies.simulate import (
     LONG_PATHS,
@@ -164,9 +163,7 @@ class _Trial:
         return PolicyValue(mean, stderr, converged, counts / counts.sum(), curve)
 
 
-def _assumed_bandit(
-    true: Bandit, assumed: Sequence[Arm] | None, beliefs: ArrayLike | None
-) -> Bandit:
+def _assumed_bandit(true: Bandit, assumed: Sequence[Arm] | None, beliefs: Start) -> Bandit:
     if assumed is None:
         return true
     arms = two_state_arms("assumed", assumed)
@@ -183,7 +180,7 @@ def evaluate_policies(
     beta: float,
     *,
     plays: int = 1,
-    beliefs: ArrayLike | None = None,
+    beliefs: Start = None,
     assumed: Sequence[Arm] | None = None,
     stderr: float | None = None,
     seed: int = 0,
@@ -217,7 +214,7 @@ def evaluate_policy(
     beta: float,
     *,
     plays: int = 1,
-    beliefs: ArrayLike | None = None,
+    beliefs: Start = None,
     assumed: Sequence[Arm] | None = None,
     stderr: float | None = None,
     seed: int = 0,

@@ -12,12 +12,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from lazybandit.compiled import Floats, inner_kernel
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, reward_scale, standard_beliefs, standard_chain
-from lazybandit.model.bandit import Bandit
+from lazybandit.model.bandit import Bandit, Start
 from lazybandit.model.beliefs import ACK, NACK, Chain, update
 from lazybandit.solvers.index import whittle_index
 from lazybandit.solvers.subsidised import Solution, solve_subsidised
@@ -137,7 +136,7 @@ def lagrangian_bound(
     beta: float,
     *,
     plays: int = 1,
-    beliefs: ArrayLike | None = None,
+    beliefs: Start = None,
     tol: float = 1e-4,
 ) -> Bound:
     """Bound the value of every policy that plays `plays` of `arms`, from the initial `beliefs`.

@@ -41,7 +41,8 @@ def whittle_index(
         check_kind(arm)
         if beliefs is not None:
             raise InputError(
-                f"beliefs were given, but a {type(arm).__name__} is indexed by state. Leave them out."
+                f"beliefs were given, but a {type(arm).__name__} is indexed by state. "
+                "Leave them out."
             )
         return finite_index(arm, beta, tol)
 
