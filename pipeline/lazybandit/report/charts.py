@@ -77,14 +77,27 @@ def layer(mark: str | Spec, where: str | None = None, **encoding: Any) -> Spec:
     return {**spec, "transform": [{"filter": where}]} if where else spec
 
 
+def panels(field: str, spec: Spec, columns: int) -> Spec:
+    """A panel for each value of a field, in the order of the field named `{field}_at`."""
+    facet = nominal(field, None, sort={"field": f"{field}_at", "op": "min"})
+    return {"facet": facet, "columns": columns, "spec": spec}
+
+
 def to_svg(spec: Spec) -> str:
     """Draw a chart in the theme. Its data must be inline: nothing is fetched."""
     svg = vl_convert.vegalite_to_svg(spec, config=THEME, allowed_base_urls=[])
-    return re.sub(r' (?:d|transform)="[^"]*"', _round_coordinates, svg)
+    svg = re.sub(r' (?:d|transform)="[^"]*"', _round_coordinates, svg)
+    return re.sub(r"([₀-₉]+)([^<>₀-₉]*)(?=[^<>]*<)", _lower_digits, svg)
 
 
 def _round_coordinates(attribute: re.Match[str]) -> str:
     return re.sub(r"(\.\d\d)\d+", r"\1", attribute[0])
+
+
+def _lower_digits(text: re.Match[str]) -> str:
+    """The font lacks subscript digits, and a PDF would borrow them from a different one."""
+    digits = "".join(str(ord(digit) - ord("₀")) for digit in text[1])
+    return f'<tspan dy="2.5" font-size="75%">{digits}</tspan><tspan dy="-2.5">{text[2]}</tspan>'
 
 
 def save_chart(spec: Spec, *paths: Path) -> None:
