@@ -1,42 +1,70 @@
-"""Where the cells are computed: this machine, a running Dask scheduler, or a job queue."""
+"""Where the cells are computed: this machine, a running Dask scheduler, or a job queue.
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+Each function takes the `cluster` section of a config. Dask is imported only when it is needed.
+"""
+
+import difflib
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from lazybandit.model import checks
+from lazybandit.errors import InputError
+from lazybandit.sweep.clusters import common
+from lazybandit.sweep.clusters.job_scripts import QUEUES, JobSettings
+from lazybandit.sweep.clusters.jobs import JobQueue
+from lazybandit.sweep.clusters.local import Local
+from lazybandit.sweep.clusters.scheduler import RunningScheduler
 
 if TYPE_CHECKING:
     from distributed import Client
 
+PATH_KEYS = ("scheduler_file", "tls_ca_file", "tls_cert", "tls_key")  # relative to a sweep file
+
+_KINDS: dict[str, type[Local | RunningScheduler | JobQueue]] = {
+    "local": Local,
+    "scheduler": RunningScheduler,
+    **dict.fromkeys(QUEUES, JobQueue),
+}
+
 
 def check_cluster(cluster: Mapping[str, Any]) -> None:
-    expected_workers(cluster)
+    """Raise `InputError` for a wrong setting. Nothing is started or contacted."""
+    _parse(cluster)
 
 
 def expected_workers(cluster: Mapping[str, Any]) -> int:
-    from dask.system import CPU_COUNT
-
-    workers = cluster.get("workers")
-    return CPU_COUNT if workers is None else checks.whole("cluster.workers", workers)
+    """How many workers to reckon with in an estimate of the time."""
+    return _parse(cluster).size
 
 
 def job_script(cluster: Mapping[str, Any]) -> str | None:
-    return None
+    """The script that each job would run, or None where there are no jobs."""
+    parsed = _parse(cluster)
+    return parsed.sample_script() if isinstance(parsed, JobSettings) else None
 
 
-@contextmanager
-def connect(cluster: Mapping[str, Any]) -> Iterator["Client"]:
-    from distributed import Client, LocalCluster
+def connect(cluster: Mapping[str, Any]) -> AbstractContextManager["Client"]:
+    """A client with at least one worker. Leaving the block stops whatever was started for it."""
+    return _parse(cluster).connect()
 
-    with (
-        LocalCluster(
-            n_workers=expected_workers(cluster),
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        ) as local,
-        Client(local, set_as_default=False) as client,
-    ):
-        yield client
+
+def await_worker(client: "Client", cluster: Mapping[str, Any]) -> None:
+    """Return at once if there is a worker. Raise `InputError` if none comes within `wait`."""
+    wait = common.seconds("wait", cluster["wait"])
+    common.wait_for_worker(client, wait, "Look at the workers' logs")
+
+
+def _parse(cluster: Mapping[str, Any]) -> Local | RunningScheduler | JobQueue:
+    kind = cluster.get("kind")
+    if not isinstance(kind, str) or kind not in _KINDS:
+        raise InputError(f"cluster is {kind!r}, but it must be one of {', '.join(_KINDS)}.")
+    known = [field.name for field in fields(_KINDS[kind])]
+    for key in cluster:
+        if key not in known:
+            close = difflib.get_close_matches(str(key), known, 1)
+            raise InputError(
+                f"cluster.{key} is not a key of cluster={kind}. "
+                + (f"Did you mean {close[0]}?" if close else f"It has {', '.join(known[1:])}.")
+            )
+    return _KINDS[kind](**cluster)

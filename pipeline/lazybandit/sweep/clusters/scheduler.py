@@ -1,0 +1,125 @@
+"""A Dask scheduler that someone else started, and that is left running."""
+
+import json
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lazybandit.errors import InputError
+from lazybandit.sweep.clusters import common
+from lazybandit.sweep.files import read_text
+
+if TYPE_CHECKING:
+    from distributed import Client, Security
+
+_CONNECT_SECONDS = 30
+
+
+@dataclass
+class RunningScheduler:
+    kind: str
+    address: str | None = None
+    scheduler_file: str | None = None
+    tls_ca_file: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
+    workers: int = 1
+    wait: float = 120
+
+    def __post_init__(self) -> None:
+        if (self.address is None) == (self.scheduler_file is None):
+            raise InputError(
+                "cluster=scheduler needs either cluster.address, such as tcp://10.0.0.5:8786, "
+                "or cluster.scheduler_file, but not both."
+            )
+        if self.address is not None:
+            _check_address("cluster.address", common.line("address", self.address))
+        for key in ("scheduler_file", "tls_ca_file", "tls_cert", "tls_key"):
+            if (value := getattr(self, key)) is not None:
+                path = Path(common.line(key, value)).expanduser()
+                if not path.is_file():
+                    raise InputError(f"cluster.{key} is {value}, but there is no such file.")
+                setattr(self, key, str(path))
+        self.workers = common.count("workers", self.workers)
+        self.wait = common.seconds("wait", self.wait)
+
+    @property
+    def size(self) -> int:
+        return self.workers
+
+    @contextmanager
+    def connect(self) -> Iterator["Client"]:
+        from distributed import Client
+
+        address = self.address or _address_in(str(self.scheduler_file))
+        security = self._security(address)
+        try:
+            client = Client(
+                address,
+                security=security,
+                timeout=min(self.wait, _CONNECT_SECONDS),
+                set_as_default=False,
+            )
+        except (OSError, RuntimeError) as error:
+            raise InputError(
+                f"the scheduler at {address} cannot be reached: {error.__cause__ or error}. "
+                "Check that it runs, its address, and whether it wants TLS and which certificate."
+            ) from None
+        with client:
+            common.wait_for_worker(client, self.wait, f"Start one with `dask worker {address}`")
+            yield client
+
+    def _security(self, address: str) -> "Security":
+        """Dask's own TLS settings, with those of the config on top."""
+        from distributed import Security
+
+        files = {
+            "tls_ca_file": self.tls_ca_file,
+            "tls_client_cert": self.tls_cert,
+            "tls_client_key": self.tls_key,
+        }
+        given = {name: path for name, path in files.items() if path is not None}
+        encrypted = address.startswith(("tls://", "wss://"))
+        if given and not encrypted:
+            raise InputError(f"TLS files are given, so the address {address} must begin tls://.")
+        security = Security(**given)
+        try:
+            context = security.get_connection_args("client")["ssl_context"]
+        except (ssl.SSLError, OSError) as error:
+            raise InputError(
+                f"the TLS files cannot be loaded: {error}. cluster.tls_ca_file, tls_cert and "
+                "tls_key must be PEM files, and the key must belong to the certificate."
+            ) from None
+        if encrypted and context is None:
+            raise InputError(f"{address} needs cluster.tls_ca_file, tls_cert and tls_key.")
+        return security
+
+
+def _address_in(path: str) -> str:
+    # Given the file itself, Dask would wait for ever for a missing one.
+    text = read_text(path)
+    try:
+        address = str(json.loads(text)["address"])
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise InputError(
+            f"{path} holds no address. It must be the file that "
+            "`dask scheduler --scheduler-file` writes."
+        ) from None
+    _check_address(f"the address in {path}", address)
+    return address
+
+
+def _check_address(name: str, address: str) -> None:
+    scheme, _, place = address.rpartition("://")
+    host, _, port = place.rpartition(":")
+    if not (
+        scheme in ("", "tcp", "tls", "ws", "wss")
+        and host
+        and port.isdecimal()
+        and len(port) <= 5
+        and 0 < int(port) < 65536
+    ):
+        raise InputError(f"{name} is {address}, but it must be tcp://HOST:PORT or tls://HOST:PORT.")
