@@ -1,5 +1,5 @@
 # Example 2 (Table III): five positively and five negatively correlated arms.
-# The paper states no beta, and does not print its random initial beliefs.
+# The paper starts from random beliefs that it does not print; try initial_beliefs=random.
 beta: 0.99
 K: 3
 arms:

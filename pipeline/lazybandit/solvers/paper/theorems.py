@@ -35,17 +35,24 @@ class Coverage(NamedTuple):
         return tuple(k + 1 for k in range(len(THEOREM1_FLAGS)) if self.theorem1 >> k & 1)
 
 
+_COVERAGES = [(Coverage(bits, False), Coverage(bits, True)) for bits in range(16)]
+
+
+def forgets(arm: Arm) -> bool:
+    """Whether a rest leads to q from every belief, up to rounding: the paper's "large K"."""
+    fewest = arm.K if isinstance(arm.K, (int, float)) else min(arm.K)
+    return bool(abs(arm.p00 - arm.p10) ** fewest < _ROUNDING)
+
+
 def theorem_coverage(arm: Arm, beta: float) -> Coverage:
-    """The conditions of Theorems 1 and 2 that hold. "Large K" means γ2 = q up to rounding."""
+    """The conditions of Theorems 1 and 2 that hold."""
     if not (type(beta) is float and 0 < beta < 1):  # a sweep calls this for every cell
         beta = checks.discount("beta", beta)
     feedback = arm.rho1 - arm.rho0
     ratio = (arm.R1 - arm.R0) / feedback if feedback else 0.0
     if ratio <= 0:
-        return Coverage(0, False)
+        return _COVERAGES[0][False]
     limit = (ratio if ratio < 1 else 1) / 5 - _ROUNDING
-    d, K = arm.p00 - arm.p10, arm.K
-    fewest = K if isinstance(K, (int, float)) else min(K)
-    forgets = abs(d) ** fewest < _ROUNDING
-    bits = forgets + 2 * (0 < d < limit) + 4 * (0 < -d < limit) + 8 * (beta < limit)
-    return Coverage(bits, beta < 1 / 3)
+    d = arm.p00 - arm.p10
+    bits = forgets(arm) + 2 * (0 < d < limit) + 4 * (0 < -d < limit) + 8 * (beta < limit)
+    return _COVERAGES[bits][beta < 1 / 3]

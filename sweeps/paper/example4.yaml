@@ -1,0 +1,25 @@
+# Example 4 (Table V): the arms of Example 3, while the policies believe one K for all of them.
+beta: 0.99
+K: 20
+rho0: 0
+R0: 0
+assumed:
+  K: [1, 2, 3, 4, 5, 10]
+compute: [bound, policies]
+policies: [whittle, modified_whittle, myopic]
+arms:
+  - {name: arm 1, p00: 0.5, p10: 0.41, rho1: 0.9, R1: 0.9}
+  - {name: arm 2, p00: 0.45, p10: 0.4, rho1: 0.8, R1: 0.8}
+  - {name: arm 3, p00: 0.45, p10: 0.35, rho1: 0.8, R1: 0.8}
+  - {name: arm 4, p00: 0.78, p10: 0.15, rho1: 0.8, R1: 0.8}
+  - {name: arm 5, p00: 0.6, p10: 0.55, rho1: 0.9, R1: 0.9}
+  - {name: arm 6, p00: 0.6, p10: 0.5, rho1: 0.9, R1: 0.9}
+  - {name: arm 7, p00: 0.7, p10: 0.5, rho1: 0.9, R1: 0.9}
+  - {name: arm 8, p00: 0.7, p10: 0.6, rho1: 0.9, R1: 0.9}
+  - {name: arm 9, p00: 0.4, p10: 0.3, rho1: 0.8, R1: 0.8}
+  - {name: arm 10, p00: 0.45, p10: 0.25, rho1: 0.7, R1: 0.7}
+  - {name: arm 11, p00: 0.5, p10: 0.2, rho1: 1, R1: 0.6, K: 1}
+  - {name: arm 12, p00: 0.6, p10: 0.2, rho1: 1, R1: 0.7, K: 2}
+  - {name: arm 13, p00: 0.7, p10: 0.2, rho1: 1, R1: 0.85, K: 3}
+  - {name: arm 14, p00: 0.5, p10: 0.3, rho1: 1, R1: 0.6, K: 4}
+  - {name: arm 15, p00: 0.35, p10: 0.25, rho1: 1, R1: 0.7, K: 5}
