@@ -3,7 +3,7 @@ kind: slurm
 queue: null
 account: null
 cores: 4              # in each job, with a worker on each
-memory: null          # of each job, such as 8GB; null: 1GB a core
+memory: null          # of each job, such as 8GB; null: 2GB a core
 walltime: "01:00:00"
 jobs: null            # how many at a time; null: enough for `workers`, or else one
 workers: null

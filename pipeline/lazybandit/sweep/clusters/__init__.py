@@ -19,7 +19,8 @@ from lazybandit.sweep.clusters.scheduler import RunningScheduler
 if TYPE_CHECKING:
     from distributed import Client
 
-PATH_KEYS = ("scheduler_file", "tls_ca_file", "tls_cert", "tls_key")  # relative to a sweep file
+# In a sweep file, these are relative to that file.
+PATH_KEYS = ("scheduler_file", "tls_ca_file", "tls_cert", "tls_key", "logs")
 
 _KINDS: dict[str, type[Local | RunningScheduler | JobQueue]] = {
     "local": Local,

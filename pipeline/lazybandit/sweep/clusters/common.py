@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 MAX_WORKERS = 100_000
 
-# Dask's settings for the schedulers and workers that we start.
-DASK_SETTINGS = {
-    "distributed.scheduler.allowed-failures": 0,  # the runner splits a batch and retries it
+# Dask's settings for the workers that we start.
+WORKER_SETTINGS: dict[str, object] = {
+    "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.worker.memory.pause": False,  # with nothing to spill, a pause would never end
     "distributed.admin.tick.interval": "500ms",
@@ -51,6 +51,13 @@ def dashboard_port(value: object) -> int | None:
     if find_spec("bokeh") is None:
         raise InputError("cluster.dashboard needs bokeh. Install it with `pip install bokeh`.")
     return port
+
+
+def dask_settings(dashboard: int | None) -> dict[str, Any]:
+    """Dask's settings for a scheduler in this process."""
+    pages: dict[str, Any] = {} if dashboard else {"distributed.scheduler.http.routes": []}
+    # A task that loses its worker fails at once, since the runner splits the batch and retries.
+    return {"distributed.scheduler.allowed-failures": 0, **pages, **WORKER_SETTINGS}
 
 
 def scheduler_options(dashboard: int | None) -> dict[str, Any]:

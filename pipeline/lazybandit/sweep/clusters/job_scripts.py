@@ -46,7 +46,7 @@ class JobSettings:
         for key in ("queue", "account", "interface", "host"):
             if (value := getattr(self, key)) is not None:
                 setattr(self, key, _word(key, value))
-        self.logs = _word("logs", self.logs)
+        self.logs = _folder(self.logs)
         self.python = sys.executable if self.python is None else common.line("python", self.python)
         self.setup = _lines("setup", self.setup)
         self.directives = [
@@ -55,7 +55,7 @@ class JobSettings:
         ]
         self.cores = common.count("cores", self.cores, 4096)
         self.job_count = self._job_count()
-        self.mebibytes = 1024 * self.cores if self.memory is None else _mebibytes(self.memory)
+        self.mebibytes = 2048 * self.cores if self.memory is None else _mebibytes(self.memory)
         self.seconds = _seconds(self.walltime)
         # Workers leave early by a margin, since set-up lines and imports use walltime too.
         margin = min(0.15 * self.seconds, 600)
@@ -80,17 +80,16 @@ class JobSettings:
         return self.job_count * self.cores
 
     def sample_script(self) -> str:
-        job = self.job("tls://SCHEDULER:PORT", "JOB", Path(self.logs, "RUN").absolute(), dry=True)
+        job = self.job("tls://SCHEDULER:PORT", "JOB", Path(self.logs, "RUN"))
         return str(job.job_script())
 
-    def job(self, address: str, name: str, folder: Path, *, dry: bool = False) -> Any:
+    def job(self, address: str, name: str, folder: Path) -> Any:
         """A job, not yet submitted. `folder` holds the run's TLS key, and a mark for ended jobs."""
         key = shlex.quote(str(folder / "tls.pem"))
         mark = shlex.join(["touch", str(folder / name)])
         settings = (
-            f"export DASK_{re.sub('[-]', '_', setting).replace('.', '__').upper()}={value}"
-            for setting, value in common.DASK_SETTINGS.items()
-            if ".scheduler." not in setting
+            f"export DASK_{setting.replace('.', '__').upper()}={shlex.quote(str(value))}"
+            for setting, value in common.WORKER_SETTINGS.items()
         )
         options = {
             "job_name": "lazybandit",
@@ -100,37 +99,65 @@ class JobSettings:
             "memory": f"{self.mebibytes}MiB",
             "interface": self.interface,
             "python": shlex.quote(str(self.python)),
-            "log_directory": None if dry else self.logs,
             "job_script_prologue": [f"trap {shlex.quote(mark)} EXIT", *settings, *self.setup],
             "worker_extra_args": [
-                f"--lifetime {self.lifetime:g}s --lifetime-stagger {self.stagger:g}s",
+                f"--lifetime {self.lifetime:.1f}s --lifetime-stagger {self.stagger:.1f}s",
                 "--no-dashboard --dashboard-address 127.0.0.1:0",
                 f"--protocol tls --tls-ca-file {key} --tls-cert {key} --tls-key {key}",
             ],
         }
         module = import_module(f"dask_jobqueue.{self.kind}")
         return getattr(module, f"{self.kind.upper()}Job")(
-            address, name=name, **options, **self._dialect()
+            address, name=name, **options, **self._dialect(log_file(folder, name))
         )
 
-    def _dialect(self) -> dict[str, Any]:
+    def _dialect(self, log: Path) -> dict[str, Any]:
         """What each queue spells in its own way."""
         minutes, seconds = divmod(self.seconds, 60)
+        # dask-jobqueue's own directive for logs cannot hold a space.
+        directives = [f"-o {log}" if _WORD.fullmatch(str(log)) else f'-o "{log}"']
         options: dict[str, Any] = {
             "account" if self.kind in ("slurm", "pbs") else "project": self.account,
             "walltime": f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
-            "job_extra_directives": list(self.directives) or None,  # None: the site's own
         }
         if self.kind == "slurm":
             options["job_mem"] = f"{self.mebibytes}M"
+        elif self.kind == "pbs":
+            directives.append("-j oe")
         elif self.kind == "lsf":
+            options["mem"] = _lsf_bytes(self.mebibytes)
             options["walltime"] = "{:02}:{:02}".format(*divmod(math.ceil(self.seconds / 60), 60))
         elif self.kind == "sge":  # dask-jobqueue asks it for neither cores nor memory
-            own_slots = self.cores == 1 or any(line.startswith("-pe") for line in self.directives)
-            slots = [] if own_slots else [f"-pe smp {self.cores}"]
+            directives.append("-S /bin/bash")
+            if self.cores > 1 and not any(line.startswith("-pe") for line in self.directives):
+                directives.append(f"-pe smp {self.cores}")
             options["resource_spec"] = f"mem_free={math.ceil(self.mebibytes / self.cores)}M"
-            options["job_extra_directives"] = ["-S /bin/bash", *slots, *self.directives]
-        return options
+        return options | {"job_extra_directives": [*directives, *self.directives]}
+
+
+def log_file(folder: Path, name: str) -> Path:
+    """A job's log lies beside the run's folder, which it outlasts."""
+    return folder.with_name(f"{folder.name}-{name}.log")
+
+
+def _lsf_bytes(mebibytes: int) -> float:
+    """LSF counts in powers of 1024, but dask-jobqueue divides by those of 1000."""
+    import dask
+    from dask_jobqueue.lsf import lsf_detect_units
+
+    unit = dask.config.get("jobqueue.lsf.lsf-units") or lsf_detect_units()
+    power = 1 + "kmgtpe".index(unit[0].lower())
+    return float(mebibytes * 2**20 * 1000**power / 1024**power)
+
+
+def _folder(value: object) -> str:
+    path = Path(common.line("logs", value)).expanduser().absolute()
+    if found := re.search(r'["$`\\%]|[^\S ]', str(path)):
+        raise InputError(
+            f"cluster.logs is {str(path)!r}, but a job's header cannot hold {found[0]!r}. "
+            "Choose another folder."
+        )
+    return str(path)
 
 
 def _word(key: str, value: object) -> str:

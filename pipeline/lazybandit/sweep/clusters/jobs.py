@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 
 from lazybandit.errors import InputError
 from lazybandit.sweep.clusters import common
-from lazybandit.sweep.clusters.job_scripts import JobSettings
+from lazybandit.sweep.clusters.job_scripts import JobSettings, log_file
 
 if TYPE_CHECKING:
     from distributed import Client, Security
@@ -43,7 +43,7 @@ class JobQueue(JobSettings):
         from distributed import Client, Security
 
         with ExitStack() as stack:
-            stack.enter_context(dask.config.set(common.DASK_SETTINGS))
+            stack.enter_context(dask.config.set(common.dask_settings(self.dashboard)))
             # Whoever reaches a Dask scheduler can run code as its owner, so each run has a key.
             security = Security.temporary()
             folder = stack.enter_context(self._key_folder(security))
@@ -63,7 +63,7 @@ class JobQueue(JobSettings):
         try:
             Path(self.logs).mkdir(parents=True, exist_ok=True)
             folder = tempfile.TemporaryDirectory(
-                prefix="run-", dir=Path(self.logs).absolute(), ignore_cleanup_errors=True
+                prefix="run-", dir=self.logs, ignore_cleanup_errors=True
             )
         except OSError as error:
             raise InputError(f"cluster.logs is {self.logs}: {error.strerror}.") from None
@@ -108,6 +108,7 @@ class _Pool(threading.Thread):
         self.folder = folder
         self.jobs: dict[str, _Job] = {}
         self.submitted = 0
+        self.worked = False  # whether any job has given a worker
         self.trouble: str | None = None  # why the last job that failed did so
         self.next_try = 0.0
         self.stopping = threading.Event()
@@ -146,11 +147,12 @@ class _Pool(threading.Thread):
         for name, job in list(self.jobs.items()):
             if name in working:
                 job.first_seen, job.last_seen = min(job.first_seen, now), now
+                self.worked = True
             elif name in ended or now - job.last_seen > _SILENCE:
                 await job.handle.close()
                 if job.first_seen == math.inf:
                     number = job.handle.job_id
-                    self._pause(f"job {number} ended without a worker. {self._log_of(number)}")
+                    self._pause(f"job {number} ended without a worker. {self._log_of(name)}")
                 del self.jobs[name]
 
     async def _top_up(self) -> None:
@@ -173,18 +175,17 @@ class _Pool(threading.Thread):
                 self.jobs[name] = _Job(handle)
 
     def _pause(self, trouble: str) -> None:
-        if self.scheduler.workers and trouble != self.trouble:
+        if self.worked and trouble != self.trouble:  # before that, `check` tells of it
             _say(f"Warning: {trouble}")
         self.trouble = trouble
         self.next_try = time.monotonic() + _RETRY
 
-    def _log_of(self, number: str) -> str:
-        logs = Path(self.settings.logs)
-        with suppress(OSError):
-            for path in sorted(logs.glob(f"*{number}*")):
-                if path.is_file() and (text := path.read_text(errors="replace").strip()):
-                    return f"{path} ends:\n" + "\n".join(text.splitlines()[-8:])
-        return f"Check cluster.setup and cluster.python, and the logs in {logs}."
+    def _log_of(self, name: str) -> str:
+        path, lines = log_file(self.folder, name), []
+        with suppress(OSError):  # some queues deliver the log only later
+            lines = path.read_text(errors="replace").strip().splitlines()[-8:]
+        cure = f"Check cluster.setup and cluster.python. Its log is {path}"
+        return "\n  ".join([cure + (", which ends:" if lines else "."), *lines])
 
 
 def _say(message: str) -> None:

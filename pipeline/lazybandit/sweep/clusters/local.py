@@ -43,12 +43,8 @@ class Local:
         import dask
         from distributed import Client, LocalCluster
 
-        settings = common.DASK_SETTINGS | {
-            "distributed.worker.multiprocessing-method": method,
-            "distributed.worker.http.routes": [],
-        }
-        if self.dashboard is None:
-            settings["distributed.scheduler.http.routes"] = []
+        settings = common.dask_settings(self.dashboard)
+        settings["distributed.worker.multiprocessing-method"] = method
         with ExitStack() as stack:
             stack.enter_context(dask.config.set(settings))
             stack.enter_context(_main_hidden())

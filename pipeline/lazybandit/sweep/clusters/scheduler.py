@@ -32,7 +32,7 @@ class RunningScheduler:
     def __post_init__(self) -> None:
         if (self.address is None) == (self.scheduler_file is None):
             raise InputError(
-                "cluster=scheduler needs either cluster.address, such as tcp://10.0.0.5:8786, "
+                "cluster=scheduler needs either cluster.address, such as tcp://HOST:8786, "
                 "or cluster.scheduler_file, but not both."
             )
         if self.address is not None:

@@ -16,7 +16,8 @@ from lazybandit.sweep.files.numbers import decimal_mark, parse_number
 from lazybandit.sweep.files.text import read_text
 
 MAX_ROWS = 100_000
-_HEADER_WITHIN = 100  # rows
+MAX_COLUMNS = 16_384  # as many as a spreadsheet has
+_HEADER_WITHIN = 100  # rows that are not blank
 
 _CHECKS: dict[str, Callable[[str, object], float]] = {
     "count": checks.whole,
@@ -33,7 +34,7 @@ _CHECKS: dict[str, Callable[[str, object], float]] = {
     "assumed.p10": checks.probability,
 }
 _COLUMNS = ("name", *_CHECKS)
-_REMARKS = frozenset({"note", "notes", "comment", "comments"})
+_REMARKS = frozenset({"note", "notes", "comment", "comments", "remark", "remarks", "description"})
 
 
 class _Row(NamedTuple):
@@ -43,7 +44,7 @@ class _Row(NamedTuple):
 
 def read_arms(path: str | Path) -> list[dict[str, Any]]:
     """One dict for each arm, as `arms:` in a sweep file would list it. Blank cells are left out."""
-    text = read_text(path)
+    text = read_text(path).replace("\u200b", "")  # a zero-width space
     try:
         return _arms(text)
     except InputError as error:
@@ -67,15 +68,19 @@ def _arms(text: str) -> list[dict[str, Any]]:
 
 
 def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[_Row]:
+    """The rows that are not blank."""
     # Spaces after a closing quote are harmless, but the strict reader would stop at them.
-    text = re.sub(rf'" +(?={delimiter}|$)', '"', text, flags=re.MULTILINE)
+    text = re.sub(rf'(?<!")("(?:"")*+) ++(?=[{delimiter}]|$)', r"\1", text, flags=re.MULTILINE)
     reader = csv.reader(
         io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
     )
     number = 0
     try:
         for number, cells in enumerate(reader, 1):
-            yield _Row(number, [cell.replace("\u200b", "").strip() for cell in cells])
+            if len(cells) > MAX_COLUMNS:
+                raise InputError(f"row {number}: it is past the limit of {MAX_COLUMNS:,} columns.")
+            if "".join(cells).strip():
+                yield _Row(number, [cell.strip() for cell in cells])
     except csv.Error as error:
         if strict:
             raise InputError(
@@ -122,8 +127,8 @@ def _columns(header: _Row) -> dict[int, str]:
         if not heading or spelling in _REMARKS:
             continue
         if spelling not in _KEYS:
-            close = difflib.get_close_matches(spelling.replace("o", "0"), _KEYS, 1)
-            close = difflib.get_close_matches(spelling, _KEYS, 1, 0.7) or close
+            zeros = re.sub("(?<!rh)o(?=[o01]*$)", "0", spelling)  # poo is p00
+            close = difflib.get_close_matches(zeros, _KEYS, 1)
             raise InputError(
                 f"{_place(header, at)}: {heading[:100]!r} is not a column of an arms file. "
                 + (f"Did you mean {_KEYS[close[0]]}? " if close else "")
@@ -137,7 +142,7 @@ def _columns(header: _Row) -> dict[int, str]:
 
 def _body(text: str, delimiter: str, header: _Row) -> Iterator[_Row]:
     for row in _rows(text, delimiter, strict=True):
-        if row.number > header.number and any(row.cells):
+        if row.number > header.number:
             yield row
         elif row.number < header.number and _looks_like_an_arm(row):
             raise InputError(

@@ -11,7 +11,7 @@ _PLAIN = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[-+]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([ '’.,])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
 _TWO_READINGS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,250 is 1.25 or 1250
 _INFINITY = re.compile(r"\+?(\.?inf|infinity|infinite|∞)")
-_LOOKALIKES = str.maketrans("−–\xa0\u202f\u2009", "--   ")
+_LOOKALIKES = str.maketrans("−–－\xa0\u202f\u2009０１２３４５６７８９．", "---   0123456789.")
 
 
 def decimal_mark(cells: Iterable[str], default: str | None) -> str | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from lazybandit.errors import InputError
 
 MAX_FILE_BYTES = 16 * 2**20
+MAX_LINES = 2_000_000  # a spreadsheet may save a million empty rows
 
 _MARKS = {  # UTF-32 first, since its little-endian mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,7 +30,9 @@ def read_text(path: str | Path) -> str:
     text = _decode(_read_bytes(Path(path)), str(path))
     # Joined files have a byte-order mark in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    text = re.sub(r"\r?\r\n|\r", "\n", text)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{path} is longer than the limit of {MAX_LINES:,} lines.")
     if found := _CONTROL.search(text):
         line = text.count("\n", 0, found.start()) + 1
         raise InputError(

@@ -13,13 +13,13 @@ from typing import Any, NoReturn
 import yaml
 
 from lazybandit.errors import InputError
-from lazybandit.sweep.files.text import read_text
+from lazybandit.sweep.files.text import MAX_FILE_BYTES, read_text
 
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000  # counted with every alias written out
 
 # Under these keys `007` and `1.10` are what the user typed, not 7 and 1.1.
-_TEXT_KEYS = frozenset({"name", "store", "report", "queue", "account", "walltime"})
+_TEXT_KEYS = frozenset({"name", "store", "report", "queue", "account", "walltime", "logs"})
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _WORDS = {"true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,300}(_[0-9]{3}){0,9}")
@@ -69,6 +69,8 @@ def _syntax_message(name: str, text: str, error: yaml.YAMLError) -> str:
     line = "".join(text.split("\n")[mark.line : mark.line + 1])
     if "\t" in line[: mark.column + 1]:
         cure = "Indent with spaces, not tabs."
+    elif "nesting" in str(error.problem):  # the parser looks ahead, and has a limit of its own
+        cure = f"Keep within the limit of {MAX_DEPTH} levels."
     elif "escape" in str(error.problem) or "hex" in str(error.problem):
         cure = "Put text with backslashes in 'single quotes'."
     else:
@@ -85,6 +87,7 @@ class _Builder:
         self.name = name
         self.events = events
         self.values = 0
+        self.characters = 0
         self.anchors: dict[str, list[Any]] = {}  # the events of each anchored value
         self.recording: list[list[Any]] = []
         self.replays: list[Iterator[Any]] = []
@@ -117,8 +120,11 @@ class _Builder:
             events.append(event)
         return event
 
-    def value(self, event: Any, depth: int, *, text: bool = False) -> Any:
+    def check_limits(self, event: Any, depth: int) -> None:
         self.values += 1
+        self.characters += len(getattr(event, "value", ""))
+        if self.characters > MAX_FILE_BYTES:
+            self.fail(event, f"aliases take the file past the limit of {MAX_FILE_BYTES >> 20} MiB.")
         if self.values > MAX_VALUES:
             self.fail(
                 event,
@@ -127,6 +133,9 @@ class _Builder:
             )
         if depth > MAX_DEPTH:
             self.fail(event, f"values are nested deeper than the limit of {MAX_DEPTH} levels.")
+
+    def value(self, event: Any, depth: int, *, text: bool = False) -> Any:
+        self.check_limits(event, depth)
         if event.tag not in _TAGS:
             self.fail(event, f"the tag {event.tag} is not allowed: a sweep file holds plain data.")
         anchor = None if self.replays else event.anchor

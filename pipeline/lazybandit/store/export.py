@@ -1,0 +1,251 @@
+"""Write a store as one CSV, Parquet or NetCDF file, a block at a time.
+
+A table has a column for each dimension and each variable. Variables with the same dimensions share
+their rows, and leave the other columns blank, so every value appears exactly once.
+"""
+
+import codecs
+import math
+import os
+import re
+import uuid
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lazybandit.errors import InputError
+from lazybandit.store.layout import Array, Block, shape_of
+from lazybandit.store.reading import Store
+
+PIECE_ROWS = 2**16
+
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?= *[=+@-])")  # some countries split a line at ;
+
+
+def export(
+    store: str | os.PathLike[str], file: str | os.PathLike[str], variables: Sequence[str] = ()
+) -> None:
+    """Write these variables, or all. The file appears, or is replaced, only once it is whole."""
+    target = Path(file).expanduser()
+    if (suffix := target.suffix.lower()) not in _FORMATS:
+        raise InputError(f"{file} must end in one of {', '.join(_FORMATS)}.")
+    write, packages = _FORMATS[suffix]
+    if not all(map(find_spec, packages)):
+        raise InputError(f"{file} needs more packages. Run `pip install {' '.join(packages)}`.")
+    source = _Source(Store.open(store), variables)
+    partial = target.with_name(f".lazybandit-{uuid.uuid4().hex[:8]}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            write(source, partial)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{file} cannot be written: {error.strerror or error}.") from None
+
+
+def spreadsheet_text(text: str) -> str:
+    """Text that no spreadsheet takes for a formula."""
+    return _FORMULA.sub(r"\1'", text)
+
+
+class _Source:
+    """The chosen variables of a store, as floats and words. NaN and "" are blank."""
+
+    def __init__(self, store: Store, variables: Sequence[str]) -> None:
+        self.store = store
+        for name in variables:
+            if name not in store.variables:
+                known = ", ".join(store.variables)
+                raise InputError(f"{store.place.shown} has no variable {name!r}. It has {known}.")
+        self.variables = list(dict.fromkeys(variables)) or sorted(store.variables, key=self._rank)
+        self.inner = list(dict.fromkeys(dim for v in self.variables for dim in self.own_dims(v)))
+        self.labels = {dim: _plain(np.asarray(store.arrays[dim][:])) for dim in self.inner}
+        self.columns = [*store.axes, *store.sampled, *self.inner, *self.variables]
+
+    def _rank(self, name: str) -> tuple[Any, ...]:
+        """Short tables first, so that a spreadsheet's limit on rows cuts off only curves."""
+        dims = self.own_dims(name)
+        size = math.prod(self.store.arrays[name].shape[len(self.store.axes) :])
+        return len(dims), size, dims, name != "status"
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        return tuple(map(str, self.store.arrays[name].metadata.dimension_names))
+
+    def own_dims(self, name: str) -> tuple[str, ...]:
+        return self.dims(name)[len(self.store.axes) :]
+
+    def attrs(self, name: str) -> dict[str, Any]:
+        return dict(self.store.arrays[name].attrs)
+
+    def is_text(self, name: str) -> bool:
+        return "flag_meanings" in self.attrs(name) or self.store.arrays[name].dtype.kind == "T"
+
+    def read(self, name: str, block: Block) -> Array:
+        values = self.store.read(name, block)
+        fill = self.store.arrays[name].fill_value
+        if "flag_meanings" not in (attrs := self.attrs(name)):
+            return (
+                np.where(values == fill, np.nan, values)
+                if values.dtype.kind in "iu"
+                else _plain(values)
+            )
+        codes, found = pd.factorize(values.ravel())
+        blank = None if name == "status" else fill  # that a cell is pending is worth saying
+        words = ["" if code == blank else _words(int(code), attrs) for code in found]
+        return np.array(words, dtype=object)[codes].reshape(values.shape)
+
+    def pieces(self) -> Iterator[dict[str, Array]]:
+        """Runs of rows, each with the columns that it fills. Rows without a value are left out."""
+        tables: dict[tuple[str, ...], list[str]] = {}
+        for name in self.variables:
+            tables.setdefault(self.own_dims(name), []).append(name)
+        for dims, names in tables.items():
+            for block in self.store.blocks():
+                if self.store.is_started(block) or "status" in names:
+                    yield from self._pieces(block, dims, names)
+
+    def _pieces(
+        self, block: Block, dims: tuple[str, ...], names: list[str]
+    ) -> Iterator[dict[str, Array]]:
+        values = {name: self.read(name, block) for name in names}
+        filled = np.logical_or.reduce([~_is_blank(column) for column in values.values()])
+        rows = np.flatnonzero(filled)
+        parameters = self.store.parameters(block)
+        if "sample" in self.store.axes:
+            numbers = np.asarray(self.store.arrays["sample"][block[-1]])
+            parameters["sample"] = np.resize(numbers, len(filled))
+        for start in range(0, len(rows), PIECE_ROWS):
+            at = np.unravel_index(rows[start : start + PIECE_ROWS], filled.shape)
+            yield (
+                {name: column[at[0]] for name, column in parameters.items()}
+                | {dim: self.labels[dim][spots] for dim, spots in zip(dims, at[1:], strict=True)}
+                | {name: column[at] for name, column in values.items()}
+            )
+
+
+def _plain(values: Array) -> Array:
+    return values.astype(object) if values.dtype.kind == "T" else values
+
+
+def _is_blank(values: Array) -> Array:
+    return np.asarray(values == "" if values.dtype == object else np.isnan(values))
+
+
+def _words(code: int, attrs: dict[str, Any]) -> str:
+    """What a code means, by its CF attributes."""
+    meanings = attrs["flag_meanings"].split()
+    if "flag_masks" in attrs:
+        flags = zip(attrs["flag_masks"], meanings, strict=True)
+        return " ".join(word for mask, word in flags if code & mask) or "none"
+    return str(meanings[attrs["flag_values"].index(code)])
+
+
+def _write_csv(source: _Source, path: Path) -> None:
+    with path.open("wb") as file:
+        # Excel reads accents rightly only after a byte-order mark, which other readers dislike.
+        if not all(str(label).isascii() for labels in source.labels.values() for label in labels):
+            file.write(codecs.BOM_UTF8)
+        file.write(f"{','.join(source.columns)}\n".encode())
+        for piece in source.pieces():
+            blank = [""] * len(next(iter(piece.values())))
+            columns = [_fields(piece[name]) if name in piece else blank for name in source.columns]
+            file.write(("\n".join(map(",".join, zip(*columns, strict=True))) + "\n").encode())
+
+
+def _fields(values: Array) -> list[str]:
+    """Each distinct value is spelt once, which is several times as fast as the csv module."""
+    codes, found = pd.factorize(values)
+    if values.dtype == object:
+        texts = [_quoted(spreadsheet_text(text)) for text in found]
+    else:
+        texts = [repr(number).removesuffix(".0") for number in found.tolist()]
+    fields: list[str] = np.array([*texts, ""], dtype=object)[codes].tolist()  # NaN has code -1
+    return fields
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search('[",;\t\r\n]', text) else text
+
+
+def _write_parquet(source: _Source, path: Path) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    def field(name: str) -> Any:
+        dtype = "float64" if name in source.variables else source.store.arrays[name].dtype
+        kind = pa.string() if source.is_text(name) else pa.from_numpy_dtype(dtype)
+        return pa.field(name, kind, metadata={"long_name": source.attrs(name)["long_name"]})
+
+    about = {key: str(value) for key, value in source.store.attrs.items()}
+    schema = pa.schema(map(field, source.columns), metadata=about)
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
+        for piece in source.pieces():
+            rows = len(next(iter(piece.values())))
+            columns = [
+                pa.array(piece[name], kind, mask=_is_blank(piece[name]))
+                if name in piece
+                else pa.nulls(rows, kind)
+                for name, kind in zip(schema.names, schema.types, strict=True)
+            ]
+            writer.write_table(pa.table(columns, schema=schema))
+
+
+def _write_netcdf(source: _Source, path: Path) -> None:
+    import h5netcdf
+
+    store = source.store
+    with h5netcdf.File(path, "w") as file:
+        file.attrs.update(store.attrs)
+        for dim in (*store.axes, *source.inner):
+            file.dimensions[dim] = store.arrays[dim].shape[0]
+        for name in (*store.axes, *source.inner, *store.sampled):
+            array, target = store.arrays[name], _netcdf_variable(file, source, name)
+            for start in range(0, array.shape[0], array.chunks[0]):
+                part = slice(start, start + array.chunks[0])
+                target[part] = _plain(np.asarray(array[part]))
+        for name in source.variables:
+            target = _netcdf_variable(file, source, name)
+            for block in store.blocks():
+                if not (store.is_started(block) or name == "status"):
+                    continue
+                values = source.read(name, block)
+                if _is_blank(values).all():
+                    continue
+                if "flag_meanings" in source.attrs(name):
+                    values = values.astype(f"S{target.shape[-1]}")[..., None].view("S1")
+                target[(*block, ...)] = values.reshape((*shape_of(block), *values.shape[1:]))
+
+
+def _netcdf_variable(file: Any, source: _Source, name: str) -> Any:
+    import h5py
+
+    array, attrs = source.store.arrays[name], source.attrs(name)
+    dims, chunks = source.dims(name), array.chunks
+    dtype: Any = h5py.string_dtype() if array.dtype.kind == "T" else array.dtype
+    fill = None
+    if meanings := attrs.get("flag_meanings"):
+        # Rows of characters can be compressed, and strings cannot. Readers join them into words.
+        width = max(map(len, meanings.split())) if "flag_values" in attrs else max(len(meanings), 4)
+        if (letters := f"letters{width}") not in file.dimensions:
+            file.dimensions[letters] = width
+        dims, chunks, dtype = (*dims, letters), (*chunks, width), "S1"
+        attrs["_Encoding"] = "utf-8"
+    elif name in source.variables and not source.is_text(name):
+        dtype, fill = "float64", math.nan
+    packing = {"chunks": chunks, "compression": "gzip", "compression_opts": 1} if dims else {}
+    variable = file.create_variable(name, dims, dtype, fillvalue=fill, **packing)
+    variable.attrs.update({key: attrs[key] for key in ("long_name", "_Encoding") if key in attrs})
+    return variable
+
+
+_FORMATS = {
+    ".csv": (_write_csv, ()),
+    ".parquet": (_write_parquet, ("pyarrow",)),
+    ".nc": (_write_netcdf, ("h5netcdf", "h5py")),
+}
