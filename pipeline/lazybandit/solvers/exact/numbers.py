@@ -35,11 +35,19 @@ def rounded_down(chances: Fractions) -> Fractions:
     return result
 
 
-def rest_moves(moves: Fractions, k: float | Mapping[float, float]) -> Fractions:
-    """A lower bound on each entry of E[P^K]. What a row lacks of 1 is the whole of its error."""
+def topped_up(chances: Fractions) -> Fractions:
+    """Give what each distribution lacks of 1 to its largest entry."""
+    rows = np.array(chances, ndmin=2)
+    rows[range(len(rows)), rows.argmax(axis=1)] += 1 - rows.sum(axis=1)
+    return rows.reshape(chances.shape)
+
+
+def rest_moves(moves: Fractions, k: float | Mapping[float, float]) -> tuple[Fractions, Fraction]:
+    """E[P^K], and the most that any row is off by, in total variation."""
     weights = {n: exact(w) for n, w in (k if isinstance(k, Mapping) else {k: 1}).items()}
     total = np.sum([weight * _power(moves, n) for n, weight in weights.items()], axis=0)
-    return rounded_down(total / sum(weights.values()))
+    below = rounded_down(total / sum(weights.values()))  # no entry exceeds the true one
+    return topped_up(below), 1 - below.sum(axis=1).min()
 
 
 def _power(moves: Fractions, k: float) -> Fractions:
