@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lazybandit.compiled import Floats, Ints, kernel
+from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm
-from lazybandit.model.bandit import Bandit
+from lazybandit.model.bandit import Bandit, Start
 from lazybandit.model.beliefs import ACK, NACK, REST
 from lazybandit.solvers.bound import Bound
 from lazybandit.solvers.paper import measured
@@ -40,6 +41,8 @@ class _GridArm:
     """An arm on the grid, with the latest V that Algorithm 2 found for it."""
 
     def __init__(self, arm: Arm, beta: float, units: Units, settings: PaperSettings) -> None:
+        if not isinstance(settings, PaperSettings):
+            raise InputError(f"settings is {settings!r}, but it must be a PaperSettings.")
         self.arm, self.beta, self.units, self.settings = arm, beta, units, settings
         self.nodes = np.arange(settings.grid_steps + 1) / settings.grid_steps
         self.moves = self.moves_from(self.nodes)
@@ -102,7 +105,11 @@ def gauss_seidel_values(
 def two_timescale_index(
     arm: Arm, beta: float, beliefs: ArrayLike | None = None, *, settings: PaperSettings = _DEFAULTS
 ) -> IndexTable:
-    """Algorithm 1: at each belief, η ← η + α (V_S − V_NS) until that difference is within h."""
+    """Algorithm 1: at each belief, η ← η + α (V_S − V_NS) until that difference is within h.
+
+    The difference can be as steep as 1/(1 − β) in η, where a constant α would cycle for ever. So
+    α halves after a step that overshoots without halving the difference.
+    """
     beta, _, beliefs = measured.checked(arm, beta, 0.0, beliefs)
     units = Units.of([arm])
     grid = _GridArm(arm, beta, units, settings)
@@ -114,14 +121,18 @@ def two_timescale_index(
 def _balance(grid: _GridArm, belief: float) -> tuple[float, bool]:
     settings, moves = grid.settings, grid.moves_from(np.array([belief]))
     price = moves.reward[0] if settings.start is None else grid.units.standard(settings.start)
+    step, previous = settings.index_step, 0.0
     for _ in range(settings.max_steps):
-        # Too long a step swings ever wider, so stop well before the values overflow.
+        # Far too long a step swings ever wider, so stop well before the values overflow.
         if abs(price) > 1e100 or not grid.solve(price):
             break
         (play,), (rest,) = grid.action_values(moves, price)
-        if abs(play - rest) <= settings.index_tol:
+        advantage = play - rest
+        if abs(advantage) <= settings.index_tol:
             return price, True
-        price += settings.index_step * (play - rest)
+        if advantage * previous < 0 and abs(advantage) > abs(previous) / 2:
+            step /= 2
+        price, previous = price + step * advantage, advantage
     grid.values[:] = 0  # they would be a bad start for the next belief
     return price, False
 
@@ -131,7 +142,7 @@ def finite_difference_bound(
     beta: float,
     *,
     plays: int = 1,
-    beliefs: ArrayLike | None = None,
+    beliefs: Start = None,
     settings: PaperSettings = _DEFAULTS,
 ) -> Bound:
     """Algorithm 3, corrected: λ ← λ − α g, where g is the slope between the last two λ.

@@ -21,10 +21,8 @@ def closed_form_index(arm: Arm, beta: float, beliefs: ArrayLike) -> Floats:
     """The index at each belief. An arm or a belief that has no formula raises `InputError`."""
     beta = checks.discount("beta", beta)
     points = checks.beliefs("beliefs", beliefs).tolist()
-    if _case(arm) == 1:
-        formulas = (lambda arm, _, pi: reward(arm, pi), _case1_a2, _case1_a3, _a4)
-    else:
-        formulas = (lambda arm, _, pi: reward(arm, pi), _case2_a2, _case2_a3, _a4)
+    middle = (_case1_a2, _case1_a3) if _case(arm) == 1 else (_case2_a2, _case2_a3)
+    formulas = (_a1, *middle, _a4)
     return np.array([formulas[region(arm, pi) - 1](arm, beta, pi) for pi in points])
 
 
@@ -63,7 +61,11 @@ def _case(arm: Arm) -> int:
         fault = f"rho1 is below 1 and K is {arm.K}, but then they need K = inf"
     else:
         return 2
-    raise InputError(f"No closed form applies: {fault}. whittle_index takes any arm.")
+    raise InputError(f"no closed form applies: {fault}. whittle_index takes any arm.")
+
+
+def _a1(arm: Arm, beta: float, pi: float) -> float:
+    return reward(arm, pi)
 
 
 def _from_p10(arm: Arm, beta: float) -> tuple[float, float]:
@@ -127,6 +129,6 @@ def _case2_a2(arm: Arm, beta: float, pi: float) -> float:
 
 def _case2_a3(arm: Arm, beta: float, pi: float) -> float:
     raise InputError(
-        f"No closed form applies: the belief {pi:g} lies between q = {arm.q:g} and "
+        f"no closed form applies: the belief {pi:g} lies between q = {arm.q:g} and "
         f"p00 = {arm.p00:g}, where Case 2 has none. whittle_index takes any belief."
     )

@@ -18,13 +18,12 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from lazybandit.compiled import Floats, Ints
 from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, chain_of
-from lazybandit.model.bandit import Bandit
+from lazybandit.model.bandit import Bandit, Start
 from lazybandit.model.beliefs import ACK, NACK, REST, branch
 from lazybandit.solvers.paper import grids
 from lazybandit.solvers.paper.grids import Sparse, Units
@@ -123,7 +122,7 @@ def _apply(matrix: Sparse, array: Floats) -> Floats:
 def check_size(arms: int) -> None:
     if arms > MAX_ARMS:
         raise InputError(
-            f"The bandit has {arms:,} arms, but the optimum takes at most {MAX_ARMS}, since its "
+            f"the bandit has {arms:,} arms, but the optimum takes at most {MAX_ARMS}, since its "
             "work grows exponentially. Use fewer arms, or the Lagrangian bound."
         )
 
@@ -133,7 +132,7 @@ def optimal_value(
     beta: float,
     *,
     plays: int = 1,
-    beliefs: ArrayLike | None = None,
+    beliefs: Start = None,
     tol: float = 1e-4,
 ) -> Optimum:
     """The most that any policy can earn, for up to six arms."""

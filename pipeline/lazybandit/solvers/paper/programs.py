@@ -5,7 +5,8 @@ differ in what couples the arms. Each gives an upper bound that falls as the gri
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +15,14 @@ from lazybandit.compiled import Floats
 from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm
-from lazybandit.model.bandit import Bandit
+from lazybandit.model.bandit import Bandit, Start
 from lazybandit.solvers.bound import Bound
 from lazybandit.solvers.paper import grids, measured
 from lazybandit.solvers.paper.grids import Sparse, Units
-from lazybandit.solvers.values import Values
+from lazybandit.solvers.values import Values, value_limit
 
-MAX_VARIABLES = 200_000
+MAX_VARIABLES = 50_000
+ADP_POINTS = (101, 401, 1601)  # the grids that `refined_adp_bound` tries
 _TINY = 2e-9  # HiGHS drops smaller entries, and a row that leaks would lower the bound
 
 
@@ -68,7 +70,7 @@ def lp_bound(
     beta: float,
     *,
     plays: int = 1,
-    beliefs: ArrayLike | None = None,
+    beliefs: Start = None,
     points: int = 201,
 ) -> Bound:
     """Program (13): the Lagrangian bound, with `points` beliefs an arm and λ of either sign."""
@@ -81,12 +83,27 @@ def adp_bound(
     beta: float,
     *,
     plays: int = 1,
-    beliefs: ArrayLike | None = None,
+    beliefs: Start = None,
     points: int = 201,
 ) -> Bound:
-    """Program (14): the least θ + Σ_m V_m(π_m) that satisfies Bellman's inequality."""
+    """Program (14): the least θ + Σ_m V_m(π_m) that satisfies Bellman's inequality.
+
+    With λ of either sign it equals (13), whatever `plays` is, and its error is measured as such.
+    """
     bandit, beta = Bandit.of(arms, plays, beliefs), checks.discount("beta", beta)
     return measured.bound(bandit, beta, *solve_adp_program(bandit, beta, points), True)
+
+
+def refined_adp_bound(bandit: Bandit, beta: float, tol: float) -> Bound:
+    """(14) on finer and finer grids, until its error is within the tolerance."""
+    limit = value_limit(Units.of(bandit.arms).span, beta, tol, bandit.plays)
+    for points in ADP_POINTS:
+        bound = measured.bound(bandit, beta, *solve_adp_program(bandit, beta, points), True)
+        if bound.error <= limit:
+            return bound
+        if 4 * points * len(bandit.copies()) > MAX_VARIABLES:
+            break
+    return replace(bound, converged=False)
 
 
 def solve_lagrangian_program(bandit: Bandit, beta: float, points: int) -> tuple[float, float]:
@@ -98,7 +115,7 @@ def solve_lagrangian_program(bandit: Bandit, beta: float, points: int) -> tuple[
     rest, play, rewards, weights = _stacked(blocks)
     rows = block_array([[rest, None], [play, -np.ones((len(rewards), 1))]])
     limits = np.concatenate([np.zeros(len(rewards)), -rewards])
-    solution = _minimise(np.append(weights, bandit.plays / (1 - beta)), rows, limits)
+    solution = _minimise(np.append(weights, _budget(bandit) / (1 - beta)), rows, limits)
     multiplier = units.low + units.span * float(solution[-1])
     return _feasible_value(blocks, solution, bandit.plays, beta, units), multiplier
 
@@ -125,7 +142,7 @@ def solve_adp_program(bandit: Bandit, beta: float, points: int) -> tuple[float, 
             [play, None, -own, None, None, None],
             [None, -eye, eye, -eye, -np.ones((len(blocks), 1)), None],
             [None, None, None, -eye, None, None],
-            [None, counts, None, counts, bandit.plays * one, (beta - 1) * one],
+            [None, counts, None, counts, _budget(bandit) * one, (beta - 1) * one],
         ]
     )
     limits = np.concatenate([np.zeros(len(rewards)), -rewards, np.zeros(2 * len(blocks) + 1)])
@@ -137,15 +154,18 @@ def solve_adp_program(bandit: Bandit, beta: float, points: int) -> tuple[float, 
     return _feasible_value(blocks, solution, bandit.plays, beta, units), multiplier
 
 
-def check_size(distinct_arms: int, points: object) -> int:
-    """The number of points, if the program can be of that size."""
-    points = checks.whole("points", points, least=2)
+def check_size(distinct_arms: int, points: int) -> None:
     if distinct_arms * points > MAX_VARIABLES:
         raise InputError(
-            f"{distinct_arms:,} different arms of {points:,} points need too large a linear "
-            f"program: the limit on their product is {MAX_VARIABLES:,}. Use fewer points."
+            f"the linear program has {distinct_arms:,} different arms × {points:,} points, but "
+            f"the limit on that product is {MAX_VARIABLES:,}, which is {MAX_VARIABLES // points:,} "
+            "such arms. Make it smaller, or use the default Lagrangian bound."
         )
-    return points
+
+
+def _budget(bandit: Bandit) -> float:
+    """`plays`. If that is every arm, any low price is optimal, and HiGHS needs a reason to stop."""
+    return min(bandit.plays, len(bandit.arms) * (1 - 1e-7))
 
 
 def _starts(bandit: Bandit) -> dict[Arm, list[float]]:
@@ -156,10 +176,11 @@ def _blocks(starts: dict[Arm, list[float]], beta: float, points: int, units: Uni
     from scipy.sparse import diags_array, eye_array
 
     def drift(moves: Sparse) -> Sparse:
-        moves.data[moves.data < _TINY] = 0
+        moves.data[moves.data < min(_TINY / beta, 1e-3)] = 0
         return diags_array(beta / moves.sum(axis=1)) @ moves - eye_array(moves.shape[0])
 
-    points = check_size(len(starts), points)
+    points = checks.whole("points", points, least=2)
+    check_size(len(starts), points)
     blocks = []
     for arm, beliefs in starts.items():
         nodes = grids.orbit_grid(arm, points, beliefs)
@@ -182,11 +203,10 @@ def _minimise(costs: Floats, rows: Sparse, limits: Floats, zeros: Sequence[int] 
 
     bounds = np.tile([-np.inf, np.inf], (len(costs), 1))
     bounds[list(zeros)] = 0
-    options: dict[str, Any] = {
-        "primal_feasibility_tolerance": 1e-9,
-        "dual_feasibility_tolerance": 1e-9,
-    }
-    for method in ("highs-ds", "highs-ipm"):
+    tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+    # Presolve is faster, but at a small β it has called bounded programs unbounded.
+    for method, presolve in (("highs-ds", True), ("highs-ds", False), ("highs-ipm", False)):
+        options = {**tolerances, "presolve": presolve}
         result = linprog(costs, rows, limits, bounds=bounds, method=method, options=options)
         if result.success:
             return np.asarray(result.x)

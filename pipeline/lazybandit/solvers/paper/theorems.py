@@ -10,6 +10,7 @@ and Theorem 2 (the arm is indexable) needs β < 1/3.
 
 from typing import NamedTuple
 
+from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm
 
@@ -48,6 +49,10 @@ def theorem_coverage(arm: Arm, beta: float) -> Coverage:
     """The conditions of Theorems 1 and 2 that hold."""
     if not (type(beta) is float and 0 < beta < 1):  # a sweep calls this for every cell
         beta = checks.discount("beta", beta)
+    if not isinstance(arm, Arm):
+        raise InputError(
+            f"arm is a {type(arm).__name__}, but the theorems are about a two-state Arm."
+        )
     feedback = arm.rho1 - arm.rho0
     ratio = (arm.R1 - arm.R0) / feedback if feedback else 0.0
     if ratio <= 0:
