@@ -86,7 +86,7 @@ def panels(field: str, spec: Spec, columns: int) -> Spec:
 def to_svg(spec: Spec) -> str:
     """Draw a chart in the theme. Its data must be inline: nothing is fetched."""
     svg = vl_convert.vegalite_to_svg(spec, config=THEME, allowed_base_urls=[])
-    svg = re.sub(r' (?:d|transform)="[^"]*"', _round_coordinates, svg)
+    svg = re.sub(r' (?:d|transform)="[^"<>]*"(?=[^<>]*>)', _round_coordinates, svg)
     return re.sub(r"([₀-₉]+)([^<>₀-₉]*)(?=[^<>]*<)", _lower_digits, svg)
 
 

@@ -7,6 +7,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from lazybandit.store.export import spreadsheet_text
+
 Entry = str | int | float | None  # None and NaN are blank
 
 _LATEX = str.maketrans(
@@ -115,6 +117,5 @@ class Table:
 
 def _for_spreadsheet(entry: Entry) -> Entry:
     if isinstance(entry, str):
-        is_formula = entry.lstrip().startswith(("=", "+", "-", "@"))
-        return "'" + entry if is_formula else entry
+        return spreadsheet_text(entry)
     return None if entry is None or math.isnan(entry) else entry

@@ -1,0 +1,161 @@
+"""The evidence on the conjecture, as Markdown with SVG figures and witness files.
+
+python -m lazybandit.report.conjecture STORE [SEARCH_DIR ...] OUT_DIR
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from lazybandit.errors import InputError
+from lazybandit.report import words
+from lazybandit.report.atlas import Atlas
+from lazybandit.report.charts import save_chart
+from lazybandit.report.contents import swept
+from lazybandit.report.figure import Figure
+from lazybandit.report.folder import Folder
+from lazybandit.report.maps import histogram_figures
+from lazybandit.report.searches import RECORD, Search
+from lazybandit.report.source import Sweep
+from lazybandit.report.survey import Survey
+from lazybandit.report.tables import Table, markdown_text, one_line
+from lazybandit.report.verdicts import Verdicts
+from lazybandit.report.violations import CAPTION, describe, read_violations, witness_figure
+from lazybandit.solvers.results import Witness
+from lazybandit.sweep.witness import witness_json
+
+PAGE = "README.md"
+_MOST_PLOTS = 12  # of violations, for the sweep and for each search
+_TITLE = "# Are lazy restless bandits indexable?"
+_PREAMBLE = """\
+Kaza, Meshram, Mehta and Merchant conjecture that a two-state lazy arm with ρ₀ < ρ₁ and R₀ < R₁ is
+indexable for every discount factor β. This page tests that numerically. `make conjecture` writes it.
+
+An arm's *margin* is the least marginal work at a belief where the optimal action switches: the rate
+at which a higher subsidy makes resting more attractive there. A violation needs it to reach 0. It
+is estimated from above, so a dip between the beliefs checked could be missed."""
+
+
+def _table(table: Table) -> str:
+    return f"{markdown_text(table.caption)}\n\n{table.markdown()}".rstrip()
+
+
+def _picture(files: Folder, figure: Figure, name: str) -> str:
+    save_chart(figure.chart(), files.new(f"figures/{name}.svg"))
+    return f"![{markdown_text(figure.title)}](figures/{name}.svg)"
+
+
+def _witness(files: Folder, name: str, witness: Witness, text: str) -> tuple[str, str]:
+    """Write a witness and its plot. Returns the Markdown of the plot, and a link to the file."""
+    files.write(f"witnesses/{name}.json", text)
+    picture = _picture(files, witness_figure({name: witness}), name)
+    return picture, f"[{name}.json](witnesses/{name}.json)"
+
+
+def _sweep_part(survey: Survey, verdicts: Verdicts, atlas: Atlas, files: Folder) -> Iterator[str]:
+    counts, *calls = verdicts.tables()
+    yield "## The sweep"
+    yield markdown_text(f"{swept(survey.sweep)} {survey.progress()}")
+    yield markdown_text(f"{verdicts.resolution()} {verdicts.theorems()}".strip())
+    yield from map(_table, [counts, *survey.troubles()])
+    if verdicts.worst["margin"]:
+        for figure in (*atlas.lines(), *histogram_figures(verdicts), *atlas.maps()):
+            yield f"### {markdown_text(figure.title)}"
+            yield _picture(files, figure, figure.name)
+            yield markdown_text(figure.caption)
+    if calls:
+        yield "### Closest calls" + " and undecided arms" * (verdicts.counts["undecided"] > 0)
+        yield from map(_table, calls)
+
+
+def _violations_part(verdicts: Verdicts, files: Folder) -> Iterator[str]:
+    sweep, violations = verdicts.sweep, read_violations(verdicts)[:_MOST_PLOTS]
+    if violations:
+        yield f"### Violations{words.part(len(violations), verdicts.counts['violated'])}"
+        yield CAPTION
+    for number, found in enumerate(violations, 1):
+        cell, arm = found.call.cell, found.call.arm
+        model = sweep.model(sweep.position(cell))
+        text = witness_json(model.entries[arm], model.beta, found.witness)
+        picture, link = _witness(files, f"sweep-{number}", found.witness, text)
+        story = f"Violation {number}{sweep.where(cell, arm)}. {describe(found.witness)}"
+        yield f"{markdown_text(story)} Check {link} with `lazybandit verify`."
+        yield picture
+
+
+def _search_part(search: Search, tag: str, files: Folder) -> Iterator[str]:
+    yield f"## The search among {search.kind} arms"
+    yield markdown_text(search.method())
+    yield _table(search.table())
+    violations = search.violations[:_MOST_PLOTS]
+    if violations:
+        yield f"### Counterexamples{words.part(len(violations), len(search.violations))}"
+        yield CAPTION
+    for number, entry in enumerate(violations, 1):
+        witness = search.witness(entry)
+        picture, link = _witness(files, f"{tag}-{number}", witness, search.witness_file(entry))
+        story = markdown_text(f"{search.arm(entry)} {describe(witness)}")
+        proof = "proves" if entry["proved"] else "does **not** prove"
+        yield f"**{number}.** {story} `lazybandit verify` {proof} {link} in exact arithmetic."
+        yield picture
+
+
+def _check_folder(folder: Path) -> None:
+    """Arguments in the wrong order must not cost the reader a file."""
+    page = folder / PAGE
+    if (folder / RECORD).exists():
+        raise InputError(f"{folder} holds a search. Give the report's own folder last.")
+    if page.is_file() and not page.read_bytes().startswith(_TITLE.encode()):
+        raise InputError(
+            f"{page} is not an earlier report, and would be lost. Give another folder."
+        )
+
+
+def write_conjecture(store: str | Path, searches: Sequence[Path], folder: Path) -> Path:
+    """Write the report of a sweep and some searches. Returns the path of its Markdown page."""
+    _check_folder(folder)
+    sweep, hunts = Sweep(store), [Search(path) for path in searches]
+    atlas = Atlas(sweep)
+    survey = Survey(sweep, atlas.cubes) if "verdict" in sweep.data else None
+    if not survey or not (verdicts := survey.verdicts):
+        raise InputError(f"{store} holds no verdicts. Run a sweep with indexability in `compute`.")
+    findings = [
+        verdicts.outcome(),
+        survey.progress() if survey.unfinished else "",
+        verdicts.least_margin(),
+        verdicts.thresholds(),
+        verdicts.sharper(),
+        *(hunt.outcome() for hunt in hunts),
+    ]
+    commands = [sweep.data.attrs["command"], *(hunt.command for hunt in hunts)]
+    with Folder(folder) as files:
+        blocks = [_TITLE, _PREAMBLE, "## Findings"]
+        blocks.append("\n".join(f"- {markdown_text(text)}" for text in findings if text))
+        blocks += _sweep_part(survey, verdicts, atlas, files)
+        blocks += _violations_part(verdicts, files)
+        for number, hunt in enumerate(hunts, 1):
+            blocks += _search_part(hunt, f"search{number}", files)
+        blocks.append("## How this was made")
+        blocks.append("\n".join(f"    {one_line(command)}" for command in commands))
+        blocks.append(markdown_text(f"Versions: {sweep.versions}."))
+        files.write(PAGE, "\n\n".join(blocks) + "\n")
+    return folder / PAGE
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description="Write the evidence on the conjecture.")
+    parser.add_argument("store")
+    parser.add_argument("searches", nargs="*", type=Path, help="folders that `search` wrote")
+    parser.add_argument("folder", type=Path, help="where the report goes")
+    options = parser.parse_args(arguments)
+    try:
+        print(write_conjecture(options.store, options.searches, options.folder))
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,101 @@
+"""Squeeze the cells of a sweep into a small cube, keeping the worst case of each bin."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from lazybandit.compiled import Floats, Ints
+from lazybandit.report import words
+
+# Which end of each measure is the worst. The page's script combines bins by the same rule.
+WORST = {"margin": "min", "ratio": "min", "alarm": "max", "gap": "max"}
+UNDECIDED, VIOLATED = 1, 2  # the values of `alarm`, which is 0 for a consistent arm
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A parameter that varies, along its own dimension or along `sample`."""
+
+    name: str
+    dim: str
+    values: Floats
+
+    @cached_property
+    def distinct(self) -> Floats:
+        return np.unique(self.values)
+
+    @cached_property
+    def ranks(self) -> Ints:
+        return np.searchsorted(self.distinct, self.values)
+
+    @property
+    def sampled(self) -> bool:
+        return self.dim != self.name
+
+    def groups(self, bins: int) -> list[Floats]:
+        """The distinct values in each bin. `Cube.add` puts rank r in bin r · bins // count."""
+        starts = -(-np.arange(1, bins) * self.distinct.size // bins)
+        return np.split(self.distinct, starts)
+
+    def coordinate(self, bins: int) -> xr.Variable:
+        """The labels of the bins, with a short tick for each: the middle value."""
+        groups, digits = self.groups(bins), 2 if self.sampled else 6
+        while True:  # until neighbours can be told apart
+            ticks = [words.number(group[group.size // 2], digits) for group in groups]
+            if len(set(ticks)) == bins:
+                break
+            digits += 1
+        labels = [
+            " to ".join(dict.fromkeys(words.number(end, max(digits, 3)) for end in group[[0, -1]]))
+            for group in groups
+        ]
+        attrs = {"label": words.symbol(self.name), "title": words.title(self.name), "ticks": ticks}
+        return xr.Variable(self.name, labels, attrs)
+
+
+def shrink(sizes: Sequence[int], budget: float) -> list[int]:
+    """Cut the largest sizes until their product is within the budget."""
+    result = list(sizes)
+    while math.prod(result) > max(budget, 1):
+        largest = result.index(max(result))
+        result[largest] -= max(1, result[largest] // 16)
+    return result
+
+
+class Cube:
+    """The worst value of each measure in each bin of some axes, gathered block by block."""
+
+    def __init__(self, axes: Sequence[Axis], bins: Sequence[int]) -> None:
+        self.bins = dict(zip(axes, bins, strict=True))
+        self._worst: dict[str, Floats] = {}
+
+    def add(self, positions: Mapping[str, Ints], measures: Mapping[str, Floats]) -> None:
+        """Take in some cells. A measure has a value (or, for `gap`, a row) for each, or NaN."""
+        codes = [
+            axis.ranks[positions[axis.dim]] * bins // axis.distinct.size
+            for axis, bins in self.bins.items()
+        ]
+        shape = tuple(self.bins.values())
+        places = np.ravel_multi_index(codes, shape)
+        for name, values in measures.items():
+            if name not in self._worst:
+                self._worst[name] = np.full((*values.shape[1:], *shape), np.nan)
+            keep = np.fmin if WORST[name] == "min" else np.fmax
+            rows = self._worst[name].reshape(-1, math.prod(shape))
+            for row, column in zip(rows, values.reshape(len(values), -1).T, strict=True):
+                keep.at(row, places, column)
+
+    def dataset(self, policies: Sequence[str] = ()) -> xr.Dataset:
+        coords = {axis.name: axis.coordinate(bins) for axis, bins in self.bins.items()}
+        dims = list(coords)
+        variables = {
+            name: (["policy", *dims] if name == "gap" else dims, worst, {"worst": WORST[name]})
+            for name, worst in self._worst.items()
+        }
+        if "gap" in variables:
+            coords["policy"] = xr.Variable("policy", list(policies))
+        return xr.Dataset(variables, coords)

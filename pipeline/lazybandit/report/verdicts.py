@@ -1,0 +1,271 @@
+"""What a sweep says about the conjecture: counts gathered block by block, then put into words."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lazybandit.compiled import Bools, Floats, Ints
+from lazybandit.report import words
+from lazybandit.report.cubes import UNDECIDED, VIOLATED
+from lazybandit.report.source import Block, Sweep
+from lazybandit.report.tables import Entry, Table, show
+
+VARIABLES = (
+    "verdict",
+    "margin",
+    "threshold_policy",
+    "resolution",
+    "verdict_error",
+    "theorem1",
+    "theorem2",
+)
+RATIO = "margin / (1 − β)"
+RATIO_EDGES = 10 ** (np.arange(-20, 61) / 10)  # of the histogram; the end bins take all beyond
+LISTED = 10  # rows in a table of arms
+MOST_WITNESSES = 100
+_VERDICTS = ("consistent", "undecided", "violated")  # in the order of `alarm`
+
+
+class Call(NamedTuple):
+    """One arm of one cell. Calls sort from the worst."""
+
+    rank: float
+    cell: int
+    arm: int
+    verdict: str
+    margin: float
+    ratio: float
+
+
+def rounding_allowance(beta: Floats) -> Floats:
+    """How far margin / (1 − β) may fall below 1 through rounding alone.
+
+    Marginal work is a difference of sums of size 1/(1 − β), from a linear system whose condition
+    number is of that size too, and the ratio divides by 1 − β once more.
+    """
+    return np.maximum(1e-6, np.finfo(np.float64).eps / (1 - beta) ** 3)
+
+
+class Verdicts:
+    """Counts of arms by what was found, and the worst arms of each kind."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self.sweep = sweep
+        self.counts: Counter[str] = Counter()
+        self.largest = {"resolution": 0.0, "verdict_error": 0.0}
+        self.worst: dict[str, list[Call]] = {}
+        self.histogram = np.zeros(RATIO_EDGES.size - 1, np.int64)
+        self._undecided: list[Ints] = []  # the cell of each undecided arm
+
+    def add(self, block: Block) -> dict[str, Floats]:
+        """Count a block, and return each cell's measures for the maps: those of its worst arm."""
+        held = self.sweep.holds(block, "indexability")[:, None]
+        found = {w: held & (block["verdict"] == self.sweep.code("verdict", w)) for w in _VERDICTS}
+        alarm = np.select(list(found.values()), [0, UNDECIDED, VIOLATED], np.nan)
+        checked = np.isfinite(alarm)
+        beta = self.sweep.beta(block.positions)[:, None]
+        margin = np.where(checked & np.isfinite(block["margin"]), block["margin"], np.nan)
+        ratio = margin / (1 - beta)
+
+        two_state = checked & self.sweep.two_state
+        decided = two_state & ~found["undecided"]
+        found |= {
+            "checked": checked,
+            "two_state": two_state,
+            "decided": decided,
+            "no_threshold": decided & (block["threshold_policy"] == 0),
+            "below": decided & (ratio < 1 - rounding_allowance(beta)),
+            "at_limit": decided & (abs(ratio - 1) <= rounding_allowance(beta)),
+            "beyond1": two_state & (block["theorem1"] == 0),
+            "beyond2": two_state & (block["theorem2"] == 0),
+        }
+        found["beyond_both"] = found["beyond1"] & found["beyond2"]
+        self.counts.update({kind: int(mask.sum()) for kind, mask in found.items()})
+        for name, largest in self.largest.items():
+            known = checked & ~found["undecided"] & np.isfinite(block[name])
+            self.largest[name] = float(block[name].max(where=known, initial=largest))
+
+        self._undecided.append(block.cells[np.nonzero(found["undecided"])[0]])
+        ratios = np.where(found["at_limit"], 1.0, ratio)[decided & np.isfinite(ratio)]
+        self.histogram += np.histogram(ratios.clip(*RATIO_EDGES[[0, -1]]), RATIO_EDGES)[0]
+
+        def keep(kind: str, mask: Bools, rank: Floats, most: int = LISTED) -> None:
+            cells, arms = np.nonzero(mask)
+            ranks = np.nan_to_num(rank[cells, arms], nan=np.inf)
+            calls = self.worst.setdefault(kind, [])
+            for at in np.argsort(ranks, kind="stable")[:most]:
+                place = cells[at], arms[at]
+                found_there = _VERDICTS[int(alarm[place])], margin[place], ratio[place]
+                calls.append(
+                    Call(ranks[at], int(block.cells[place[0]]), int(place[1]), *found_there)
+                )
+            calls[:] = sorted(calls)[:most]
+
+        keep("margin", np.isfinite(margin), margin)
+        keep("ratio", decided & np.isfinite(ratio), ratio)
+        keep("violated", found["violated"], ratio, MOST_WITNESSES)
+        for kind in ("undecided", "no_threshold", "below"):
+            keep(kind, found[kind], ratio)
+        return {
+            "margin": np.fmin.reduce(margin, axis=1),
+            "ratio": np.fmin.reduce(ratio, axis=1),
+            "alarm": np.fmax.reduce(alarm, axis=1),
+        }
+
+    def _where(self, call: Call) -> str:
+        return self.sweep.where(call.cell, call.arm)
+
+    def outcome(self) -> str:
+        """Whether any arm is not indexable."""
+        checked, violated, undecided = (
+            self.counts[k] for k in ("checked", "violated", "undecided")
+        )
+        arms = words.counted(checked, "arm")
+        if violated:
+            text = (
+                f"{violated:,} of {arms} checked {'is' if violated == 1 else 'are'} not indexable."
+            )
+        else:
+            text = f"No violation of indexability was found in {arms} checked."
+        if undecided:
+            text += (
+                f" For {undecided:,} ({words.share(undecided, checked)}) the numerical error is "
+                "too large to tell."
+            )
+        if not violated and self.counts["consistent"]:
+            text += " That is numerical evidence, not a proof."
+        return text
+
+    def least_margin(self) -> str:
+        if not self.worst["margin"]:
+            return ""
+        least = self.worst["margin"][0]
+        return (
+            f"The least margin is {show(least.margin)}, or {show(least.ratio)} × (1 − β)"
+            f"{self._where(least)}. A violation needs it to reach 0."
+        )
+
+    def resolution(self) -> str:
+        """How closely the arms were looked at."""
+        if self.counts["checked"] == self.counts["undecided"]:
+            return ""
+        gap, error = self.largest["resolution"], self.largest["verdict_error"]
+        looked = f"beliefs at most {show(gap, '.3g')} apart" if gap else "every state of its arm"
+        return (
+            f"Each clear verdict rests on {looked}. The largest numerical error in a switching "
+            f"subsidy is {show(error, '.2g')}."
+        )
+
+    def theorems(self) -> str:
+        """How many arms the paper's theorems say nothing about."""
+        count = self.counts
+        if not (arms := count["two_state"]):
+            return ""
+        first, second, both = (
+            f"{count[kind]:,} ({words.share(count[kind], arms)})"
+            for kind in ("beyond1", "beyond2", "beyond_both")
+        )
+        return (
+            f"Of {words.counted(arms, 'two-state arm')}, the paper's Theorem 1 (a threshold policy "
+            f"is optimal) does not cover {first}, and its Theorem 2 (the arm is indexable) does "
+            f"not cover {second}. Neither covers {both}."
+        )
+
+    def _decided(self) -> str:
+        arms = words.counted(self.counts["decided"], "two-state arm")
+        return arms + " with a clear verdict" * (self.counts["undecided"] > 0)
+
+    def thresholds(self) -> str:
+        """The test of "the optimal policy is a threshold"."""
+        if failures := self.counts["no_threshold"]:
+            return (
+                f"A threshold policy was not found optimal for {failures:,} of {self._decided()}."
+            )
+        every = f"A threshold policy was optimal, at every subsidy checked, for {self._every()}."
+        return every if self.counts["decided"] else ""
+
+    def _every(self) -> str:
+        return ("all " if self.counts["decided"] > 1 else "the ") + self._decided()
+
+    def sharper(self) -> str:
+        """The test of "margin ≥ 1 − β"."""
+        if not self.worst["ratio"]:
+            return ""
+        lowest, below, equal = self.worst["ratio"][0], self.counts["below"], self.counts["at_limit"]
+        result = (
+            f"fails for {below:,} of {self._decided()}" if below else f"holds for {self._every()}"
+        )
+        text = f"As computed, the sharper conjecture margin ≥ 1 − β {result}."
+        if equal:
+            text += f" Up to rounding, it is an equality for {equal:,}."
+        if below or not equal:
+            text += f" The least {RATIO} is {show(lowest.ratio, '.6f')}{self._where(lowest)}."
+        return text
+
+    def evidence(self) -> list[str]:
+        """All that there is to say beyond the outcome and the least margin."""
+        sentences = self.resolution(), self.theorems(), self.thresholds(), self.sharper()
+        return [sentence for sentence in sentences if sentence]
+
+    def tables(self) -> list[Table]:
+        total = self.counts["checked"]
+        rows: list[dict[str, Entry]] = [
+            {
+                "verdict": word,
+                "arms": self.counts[word],
+                "share (%)": 100 * self.counts[word] / total,
+            }
+            for word in _VERDICTS
+        ]
+        tables = [Table(rows, {"share (%)": ".6g"}, "verdicts", "Verdicts of the arms checked.")]
+        for kind, name, caption in (
+            ("margin", "closest_calls", "The closest calls: the arms with the least margin"),
+            ("undecided", "undecided", "Undecided arms"),
+            ("no_threshold", "no_threshold", "Arms for which no threshold was found optimal"),
+            ("below", "below_conjecture", "Arms whose margin is below 1 − β"),
+        ):
+            if calls := self.worst[kind][:LISTED]:
+                whole = self.counts["checked" if kind == "margin" else kind]
+                tables.append(
+                    self._table(calls, name, f"{caption}{words.part(len(calls), whole)}.")
+                )
+        if self.counts["undecided"] > LISTED and self.sweep.axes:
+            tables.append(self._undecided_region())
+        return tables
+
+    def _undecided_region(self) -> Table:
+        sweep = self.sweep
+        places = np.unravel_index(np.concatenate(self._undecided), tuple(sweep.sizes.values()))
+        positions = dict(zip(sweep.sizes, places, strict=True))
+        values = {words.symbol(a.name): a.values[positions[a.dim]] for a in sweep.axes}
+        for first, second in (("p₀₀", "p₁₀"), ("ρ₁", "ρ₀")):  # memory, and feedback
+            if first in values and second in values:
+                values[f"|{first} − {second}|"] = abs(values[first] - values[second])
+        points = {
+            "least": 0,
+            "lower quartile": 0.25,
+            "median": 0.5,
+            "upper quartile": 0.75,
+            "greatest": 1,
+        }
+        rows: list[dict[str, Entry]] = [
+            {"parameter": name}
+            | {point: float(np.quantile(found, q, method="nearest")) for point, q in points.items()}
+            for name, found in values.items()
+        ]
+        caption = f"Where the {self.counts['undecided']:,} undecided arms lie."
+        return Table(rows, dict.fromkeys(points, ".5g"), "undecided_region", caption)
+
+    def _table(self, calls: Sequence[Call], name: str, caption: str) -> Table:
+        rows: list[dict[str, Entry]] = [
+            {
+                **self.sweep.columns(call.cell, call.arm),
+                "verdict": call.verdict,
+                "margin": float(call.margin),
+                RATIO: float(call.ratio),
+            }
+            for call in calls
+        ]
+        return Table(rows, {**self.sweep.formats, "margin": "#.4g", RATIO: ".4f"}, name, caption)

@@ -1,0 +1,122 @@
+"""Violations: V_S − V_NS against the subsidy, which for an indexable arm crosses zero once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from lazybandit.report import words
+from lazybandit.report.charts import BLUE, GREY, VERMILION, Spec, layer, quantitative
+from lazybandit.report.figure import Figure
+from lazybandit.report.source import Sweep
+from lazybandit.report.tables import Entry, Table, show
+from lazybandit.report.verdicts import LISTED, Call, Verdicts
+from lazybandit.solvers.results import Witness
+from lazybandit.sweep.quantities.indexability import stored_witness
+
+CAPTION = (
+    "The advantage of playing at one belief or state, against the subsidy for resting. For an "
+    "indexable arm it never returns above zero. The two dots are the witness: resting is "
+    "better at the lower subsidy, and playing at the higher."
+)
+
+
+@dataclass(frozen=True)
+class Violation:
+    """An arm of a sweep that is not indexable."""
+
+    call: Call
+    witness: Witness
+
+
+def read_violations(verdicts: Verdicts) -> list[Violation]:
+    """The worst violations of a sweep, with their witnesses."""
+    sweep = verdicts.sweep
+    names = [str(name) for name in sweep.data if str(name).startswith("witness_")]
+    found = []
+    for call in verdicts.worst["violated"]:
+        values = {name: sweep.read(name, call.cell, arm=call.arm) for name in names}
+        arm = sweep.model(sweep.position(call.cell)).entries[call.arm]
+        found.append(Violation(call, stored_witness(values, arm)))
+    return found
+
+
+def place(witness: Witness) -> str:
+    if witness.belief is None:
+        return f"state {witness.state}"
+    return f"belief {words.nested(witness.belief)}"
+
+
+def describe(witness: Witness) -> str:
+    low, high = (words.number(subsidy) for subsidy in witness.subsidies)
+    rest, play = (show(abs(advantage), ".3g") for advantage in witness.advantages)
+    return (
+        f"At {place(witness)}, resting is better by {rest} at the subsidy {low}, and playing by "
+        f"{play} at {high}."
+    )
+
+
+def _chart() -> Spec:
+    scale = {"zero": False, "nice": False}
+    x = quantitative("subsidy", "Subsidy η", scale=scale, axis={"grid": False, "tickCount": 5})
+    y = quantitative(
+        "advantage", "Value of playing − value of resting", axis={"grid": False, "format": "~g"}
+    )
+    tooltip = [
+        quantitative("subsidy", "η", format=".7~g"),
+        quantitative("advantage", "Advantage", format=".4~g"),
+    ]
+    dot = {"type": "point", "color": VERMILION, "size": 70}
+    layers = [
+        layer({"type": "rule", "color": GREY}, "datum.point_at == 0", y={"datum": 0}),
+        layer({"type": "line", "color": BLUE}, x=x, y=y, tooltip=tooltip),
+        layer(dot, "datum.witness", x=x, y=y, tooltip=tooltip),
+    ]
+    return {"width": 360, "height": 230, "layer": layers}
+
+
+def witness_figure(witnesses: dict[str, Witness], note: str = "") -> Figure:
+    """One figure, with a selector that has each witness by its label."""
+    curves = np.array(
+        [
+            [
+                [*witness.curve_subsidies, *witness.subsidies],
+                [*witness.curve_advantages, *witness.advantages],
+                [*np.zeros(len(witness.curve_subsidies)), 1, 1],
+            ]
+            for witness in witnesses.values()
+        ]
+    )
+    names = ("subsidy", "advantage", "witness")
+    data = xr.Dataset(
+        {name: (("violation", "point"), curves[:, at]) for at, name in enumerate(names)},
+        {"violation": ("violation", list(witnesses), {"label": "violation"})},
+    )
+    data["subsidy"].attrs["exact"] = True
+    title = "Violation of indexability"
+    return Figure("violation", title, CAPTION + note, _chart(), data, {"violation": 0})
+
+
+def violation_figure(violations: list[Violation], sweep: Sweep, total: int) -> Figure:
+    witnesses = {
+        f"{number}{sweep.where(found.call.cell, found.call.arm)}": found.witness
+        for number, found in enumerate(violations, 1)
+    }
+    note = f" This figure offers the worst {len(violations)} of {total:,} violations."
+    return witness_figure(witnesses, note * (len(violations) < total))
+
+
+def violation_table(violations: list[Violation], sweep: Sweep, total: int) -> Table:
+    rows: list[dict[str, Entry]] = [
+        {
+            **sweep.columns(found.call.cell, found.call.arm),
+            "at": place(found.witness),
+            "rests at η": found.witness.subsidies[0],
+            "plays at η": found.witness.subsidies[1],
+            "margin": found.call.margin,
+        }
+        for found in violations[:LISTED]
+    ]
+    formats = {**sweep.formats, "rests at η": "#.6g", "plays at η": "#.6g", "margin": "#.4g"}
+    caption = f"Arms that are not indexable, with their witnesses{words.part(len(rows), total)}."
+    return Table(rows, formats, "violations", caption)
