@@ -1,7 +1,9 @@
 """Settings and job scripts. For PBS, Grid Engine and LSF, this is all that is tested."""
 
+import os
 import shlex
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -74,6 +76,19 @@ def test_workers_leave_shortly_before_the_walltime(walltime, seconds):
     assert 0.75 * seconds < life - stagger < life + stagger <= seconds - 60
 
 
+def test_a_job_script_leaves_ctrl_c_and_the_home_folder_alone(tmp_path):
+    code = f"""
+import signal
+from lazybandit.sweep.clusters import job_script
+job_script({settings("lsf")})
+assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+"""
+    prelude = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    env = os.environ | {"DASK_CONFIG": str(tmp_path / "dask")}
+    subprocess.run([sys.executable, "-c", prelude + code], env=env, cwd=tmp_path, check=True)
+    assert not any(tmp_path.iterdir())
+
+
 def test_the_number_of_workers():
     assert expected_workers(settings("local", workers=3)) == 3
     assert expected_workers(settings("slurm", jobs=5, cores=8)) == 40
@@ -91,7 +106,7 @@ def test_the_number_of_workers():
         ("local", {"wait": -1}, "cluster.wait is -1"),
         ("scheduler", {}, "needs either cluster.address"),
         ("scheduler", {"address": "127.0.0.1"}, "must be tcp://HOST:PORT"),
-        ("scheduler", {"scheduler_file": "nowhere.json"}, "there is no such file"),
+        ("scheduler", {"address": "127.0.0.1:1", "tls_key": "no.pem"}, "there is no such file"),
         ("slurm", {"walltime": "12:00"}, "cluster.walltime is 12:00, but it must be hours:"),
         ("slurm", {"walltime": 30}, "cluster.walltime is 30"),
         ("slurm", {"memory": 4}, "cluster.memory is 4, but it must be like 4GB"),

@@ -6,6 +6,7 @@ import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -106,8 +107,7 @@ class JobSettings:
                 f"--protocol tls --tls-ca-file {key} --tls-cert {key} --tls-key {key}",
             ],
         }
-        module = import_module(f"dask_jobqueue.{self.kind}")
-        return getattr(module, f"{self.kind.upper()}Job")(
+        return getattr(_jobqueue(self.kind), f"{self.kind.upper()}Job")(
             address, name=name, **options, **self._dialect(log_file(folder, name))
         )
 
@@ -135,6 +135,17 @@ class JobSettings:
         return options | {"job_extra_directives": [*directives, *self.directives]}
 
 
+@cache
+def _jobqueue(kind: str) -> Any:
+    """Left alone, this import makes Ctrl-C exit with status 0, and writes into the home folder."""
+    from unittest.mock import patch
+
+    import distributed  # noqa: F401  (imported first, so that the patches do not reach it)
+
+    with patch("signal.signal"), patch("dask.config.ensure_file"):
+        return import_module(f"dask_jobqueue.{kind}")
+
+
 def log_file(folder: Path, name: str) -> Path:
     """A job's log lies beside the run's folder, which it outlasts."""
     return folder.with_name(f"{folder.name}-{name}.log")
@@ -143,9 +154,9 @@ def log_file(folder: Path, name: str) -> Path:
 def _lsf_bytes(mebibytes: int) -> float:
     """LSF counts in powers of 1024, but dask-jobqueue divides by those of 1000."""
     import dask
-    from dask_jobqueue.lsf import lsf_detect_units
 
-    unit = dask.config.get("jobqueue.lsf.lsf-units") or lsf_detect_units()
+    detected = _jobqueue("lsf").lsf_detect_units()
+    unit = dask.config.get("jobqueue.lsf.lsf-units") or detected
     power = 1 + "kmgtpe".index(unit[0].lower())
     return float(mebibytes * 2**20 * 1000**power / 1024**power)
 

@@ -2,6 +2,7 @@
 
 import json
 import ssl
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -40,7 +41,7 @@ class RunningScheduler:
         for key in ("scheduler_file", "tls_ca_file", "tls_cert", "tls_key"):
             if (value := getattr(self, key)) is not None:
                 path = Path(common.line(key, value)).expanduser()
-                if not path.is_file():
+                if key != "scheduler_file" and not path.is_file():
                     raise InputError(f"cluster.{key} is {value}, but there is no such file.")
                 setattr(self, key, str(path))
         self.workers = common.count("workers", self.workers)
@@ -54,15 +55,11 @@ class RunningScheduler:
     def connect(self) -> Iterator["Client"]:
         from distributed import Client
 
-        address = self.address or _address_in(str(self.scheduler_file))
+        patience = min(self.wait, _CONNECT_SECONDS)  # the scheduler may only just be starting
+        address = self.address or _address_in(Path(str(self.scheduler_file)), patience)
         security = self._security(address)
         try:
-            client = Client(
-                address,
-                security=security,
-                timeout=min(self.wait, _CONNECT_SECONDS),
-                set_as_default=False,
-            )
+            client = Client(address, security=security, timeout=patience, set_as_default=False)
         except (OSError, RuntimeError) as error:
             raise InputError(
                 f"the scheduler at {address} cannot be reached: {error.__cause__ or error}. "
@@ -98,8 +95,11 @@ class RunningScheduler:
         return security
 
 
-def _address_in(path: str) -> str:
+def _address_in(path: Path, patience: float) -> str:
     # Given the file itself, Dask would wait for ever for a missing one.
+    deadline = time.monotonic() + patience
+    while not (path.exists() and path.stat().st_size) and time.monotonic() < deadline:
+        time.sleep(0.1)
     text = read_text(path)
     try:
         address = str(json.loads(text)["address"])
