@@ -23,6 +23,7 @@ from lazybandit.store.reading import Store
 
 PIECE_ROWS = 2**16
 
+_FIRST = ("status", "reason", "verdict", "margin", "lagrangian_bound", "policy_value")  # columns
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?= *[=+@-])")  # some countries split a line at ;
 
 
@@ -72,7 +73,7 @@ class _Source:
         """Short tables first, so that a spreadsheet's limit on rows cuts off only curves."""
         dims = self.own_dims(name)
         size = math.prod(self.store.arrays[name].shape[len(self.store.axes) :])
-        return len(dims), size, dims, name != "status"
+        return len(dims), size, dims, (*_FIRST, name).index(name)
 
     def dims(self, name: str) -> tuple[str, ...]:
         return tuple(map(str, self.store.arrays[name].metadata.dimension_names))
@@ -106,9 +107,12 @@ class _Source:
         for name in self.variables:
             tables.setdefault(self.own_dims(name), []).append(name)
         for dims, names in tables.items():
-            for block in self.store.blocks():
-                if self.store.is_started(block) or "status" in names:
-                    yield from self._pieces(block, dims, names)
+            for block in self.blocks(names):
+                yield from self._pieces(block, dims, names)
+
+    def blocks(self, names: Sequence[str]) -> Iterator[Block]:
+        """The blocks in which these variables can have a value."""
+        return self.store.blocks() if "status" in names else self.store.started_blocks()
 
     def _pieces(
         self, block: Block, dims: tuple[str, ...], names: list[str]
@@ -211,9 +215,7 @@ def _write_netcdf(source: _Source, path: Path) -> None:
                 target[part] = _plain(np.asarray(array[part]))
         for name in source.variables:
             target = _netcdf_variable(file, source, name)
-            for block in store.blocks():
-                if not (store.is_started(block) or name == "status"):
-                    continue
+            for block in source.blocks([name]):
                 values = source.read(name, block)
                 if _is_blank(values).all():
                     continue

@@ -13,8 +13,8 @@ from lazybandit.sweep.quantities import Quantity
 def _variables(config: Config) -> list[Variable]:
     return [
         Variable("adp_bound", "ADP upper bound on the value of every policy"),
-        Variable("adp_error", "Most by which adp_bound exceeds the exact ADP bound"),
-        Variable.yes_no("adp_converged", "Whether adp_error is within the tolerance"),
+        Variable("adp_error", "most by which adp_bound exceeds the exact ADP bound"),
+        Variable.yes_no("adp_converged", "whether adp_error is within the tolerance"),
     ]
 
 

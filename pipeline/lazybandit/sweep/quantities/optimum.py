@@ -11,9 +11,9 @@ from lazybandit.sweep.quantities import Quantity
 
 def _variables(config: Config) -> list[Variable]:
     return [
-        Variable("optimal_value", "Value of the best policy, from below"),
-        Variable("optimal_error", "Most by which the exact optimum exceeds optimal_value"),
-        Variable.yes_no("optimal_converged", "Whether optimal_error is within the tolerance"),
+        Variable("optimal_value", "value of the best policy, from below"),
+        Variable("optimal_error", "most by which the exact optimum exceeds optimal_value"),
+        Variable.yes_no("optimal_converged", "whether optimal_error is within the tolerance"),
     ]
 
 

@@ -1,0 +1,115 @@
+"""The `lazybandit` command. Each subcommand imports what it needs, so that `--help` is quick."""
+
+import argparse
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from lazybandit.cli import commands
+from lazybandit.errors import InputError, StoppedError
+from lazybandit.sweep.signals import orderly_stop
+from lazybandit.sweep.wording import say
+
+_EPILOG = """\
+examples:
+  lazybandit sweep
+  lazybandit sweep demo beta=0.9,0.99 K=1,3,inf p00='range(0.1,1,0.1)'
+  lazybandit sweep my.yaml cluster=slurm cluster.workers=64 --dry-run
+  lazybandit arm p00=.2 p10=.9 rho0=.3 rho1=.9 K=3 beta=.99
+
+exit status:
+  0 when done, whatever the verdicts; 2 for bad input;
+  1 when cells failed, the run could not go on, or a witness does not hold"""
+
+_STORE = ("store", None, "STORE", "the store's path or s3:// address")
+# The name of each command, what it does, and its arguments: (name, how many, as shown, help).
+_COMMANDS = {
+    "sweep": (
+        "compute a sweep, store it and write its report",
+        ("words", "*", "[NAME | FILE] [KEY=VALUE]", "the sweep (default: demo), and changes to it"),
+    ),
+    "status": ("summarise a store, even one that is still being filled", _STORE),
+    "report": (
+        "write the report of a store",
+        _STORE,
+        ("folder", "?", "DIR", "default: reports/NAME"),
+    ),
+    "export": (
+        "write a store as a table or as NetCDF",
+        _STORE,
+        ("file", None, "FILE", "ending in .csv, .parquet or .nc"),
+    ),
+    "arm": (
+        "show the verdict and the index table of one arm",
+        ("words", "*", "KEY=VALUE", commands.ARM_KEYS),
+    ),
+    "search": (
+        "hunt for arms that are not indexable",
+        ("words", "*", "KEY=VALUE", "changes to the search, such as states=3"),
+    ),
+    "verify": (
+        "prove or reject a witness in exact arithmetic",
+        ("file", None, "WITNESS.json", "as a sweep or a search writes it"),
+    ),
+}
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from lazybandit.sweep.versions import NUMERICS_VERSION, package_version
+
+        print(f"lazybandit {package_version('lazybandit')}, numerics version {NUMERICS_VERSION}")
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lazybandit",
+        description="Whittle indices, indexability, bounds and policies of lazy restless bandits.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for command, (purpose, *arguments) in _COMMANDS.items():
+        subparser = subparsers.add_parser(command, help=purpose, description=purpose)
+        for name, count, shown, text in arguments:
+            subparser.add_argument(name, nargs=count, metavar=shown, help=text)
+    sweep = subparsers.choices["sweep"]
+    sweep.usage = "%(prog)s [NAME | FILE] [KEY=VALUE ...] [--dry-run]"
+    sweep.add_argument("--dry-run", action="store_true", help="only show the work and its cost")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    parser = _parser()
+    parsed, later = parser.parse_known_args(argv)  # overrides may also follow --dry-run
+    options = vars(parsed)
+    options.pop("version")
+    if later and ("words" not in options or any(word.startswith("-") for word in later)):
+        parser.error(f"unrecognized arguments: {' '.join(later)}. Settings are written KEY=VALUE.")
+    options.get("words", []).extend(later)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    command = options.pop("command")
+    try:
+        with orderly_stop():
+            status: int = getattr(commands, command)(**options)
+            sys.stdout.flush()
+            return status
+    except (InputError, StoppedError) as error:
+        say(f"Error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except (KeyboardInterrupt, SystemExit) as stop:
+        resume = " Run it again, without overwrite=true, to go on from here."
+        say("Stopped." + (resume if command == "sweep" else ""))
+        return int(getattr(stop, "code", None) or 128 + signal.SIGINT)
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        say(f"Error: {error}.")
+        return 1

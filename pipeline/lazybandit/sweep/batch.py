@@ -1,0 +1,125 @@
+"""What a worker does: compute a batch of cells, and hand back arrays. It never sees the store."""
+
+import pickle
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+
+from lazybandit.errors import UndefinedError
+from lazybandit.store.layout import Array, Variable
+from lazybandit.sweep import versions
+from lazybandit.sweep.cells import CellMaker
+from lazybandit.sweep.config import Config
+from lazybandit.sweep.quantities import Quantity
+
+TIME_LIMIT = 2.0  # seconds after which a batch hands back what it has, so that little is at risk
+_LONGEST_REASON = 500
+
+
+class Outcome(NamedTuple):
+    """The results of the first `len(computed)` cells of a batch."""
+
+    values: dict[str, Array]  # a row for each cell
+    computed: Array  # a bit for each quantity
+    undefined: Array
+    invalid: dict[int, str]  # reasons, by row
+    failed: dict[int, str]
+    seconds: float
+
+
+class _Rows(dict[str, Array]):
+    """Makes a variable's rows on first use, since most batches have no witness."""
+
+    def __init__(self, variables: Mapping[str, Variable], cells: int) -> None:
+        self._variables, self._cells = variables, cells
+
+    def __missing__(self, name: str) -> Array:
+        self[name] = self._variables[name].blank(self._cells)
+        return self[name]
+
+
+class Job:
+    """Computes the cells of one config. `quantities` are keyed by their bits in `computed`."""
+
+    def __init__(self, config: Config, quantities: Mapping[int, tuple[str, Quantity]]) -> None:
+        self._config, self._maker = config, CellMaker(config)
+        self._steps = [(bit, name, each.compute) for bit, (name, each) in quantities.items()]
+        self._variables = {
+            variable.name: variable
+            for _, quantity in quantities.values()
+            for variable in quantity.variables(config)
+        }
+
+    def run(self, parameters: Mapping[str, Array], missing: Array) -> Outcome:
+        """Compute the quantities whose bits are set in `missing`, for as many cells as time allows."""
+        start, config = time.perf_counter(), self._config
+        values = _Rows(self._variables, len(missing))
+        computed, undefined = [], np.zeros_like(missing)
+        invalid: dict[int, str] = {}
+        failed: dict[int, str] = {}
+        columns = (column.tolist() for column in parameters.values())
+        for row, (wanted, *point) in enumerate(zip(missing.tolist(), *columns, strict=True)):
+            cell, bits = self._maker.cell(dict(zip(parameters, point, strict=True))), 0
+            for bit, name, compute in self._steps:
+                if not wanted & bit:
+                    continue
+                try:
+                    for variable, value in compute(cell, config).items():
+                        values[variable][row] = value
+                    bits |= bit
+                except UndefinedError as error:
+                    undefined[row] |= bit
+                    invalid.setdefault(row, str(error))
+                except Exception as error:
+                    reason = f"{name} raised {type(error).__name__}: {error}"[:_LONGEST_REASON]
+                    failed.setdefault(row, reason.encode(errors="replace").decode())
+            computed.append(bits)
+            if time.perf_counter() - start > TIME_LIMIT:
+                break
+        done = len(computed)
+        return Outcome(
+            {name: rows[:done] for name, rows in values.items()},
+            *(np.array(computed, missing.dtype), undefined[:done], invalid, failed),
+            time.perf_counter() - start,
+        )
+
+
+def pack_job(config: Config, quantities: Mapping[int, tuple[str, Quantity]]) -> bytes:
+    """Each batch brings its own values, so the axes, which may be long, stay behind."""
+    names_only = replace(config.parameters, axes=dict.fromkeys(config.parameters.axes, ()))
+    return bytes(cloudpickle.dumps((replace(config, parameters=names_only), quantities)))
+
+
+def pack_batch(job: bytes, parameters: Mapping[str, Array], missing: Array) -> bytes:
+    """Bytes whose unpickling runs the batch.
+
+    So the task is `pickle.loads`, which any scheduler can hold, and a worker that lacks this
+    package answers with an ImportError instead of breaking on arrival.
+    """
+
+    class Call:
+        def __reduce__(self) -> tuple[Any, ...]:
+            return run_batch, (_edition(), job, parameters, missing)
+
+    return pickle.dumps(Call())
+
+
+def run_batch(edition: str, job: bytes, parameters: Mapping[str, Array], missing: Array) -> Outcome:
+    if edition != _edition():
+        raise RuntimeError(f"it has {_edition()}, but this run has {edition}")
+    return _unpacked(job).run(parameters, missing)
+
+
+def _edition() -> str:
+    package = versions.package_version("lazybandit")
+    return f"lazybandit {package} with numerics version {versions.NUMERICS_VERSION}"
+
+
+@lru_cache(maxsize=2)
+def _unpacked(job: bytes) -> Job:
+    return Job(*pickle.loads(job))

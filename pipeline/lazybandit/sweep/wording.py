@@ -1,0 +1,40 @@
+"""Numbers and a user's text, as the terminal shows them."""
+
+import sys
+from collections.abc import Iterable, Mapping
+
+
+def printable(text: str) -> str:
+    """Text in which no control character can drive the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.{int(seconds < 10 * length)}f} {unit}"
+    return f"{seconds:.{int(seconds < 10)}f} s"
+
+
+def size(count: float) -> str:
+    for unit, length in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if count >= length:
+            return f"{count / length:,.1f} {unit}"
+    return f"{max(count / 1e3, 1):.0f} kB"
+
+
+def setting(values: Mapping[str, float]) -> str:
+    return " ".join(f"{name}={value:.10g}" for name, value in values.items())
+
+
+def table(rows: Iterable[tuple[str, str]]) -> str:
+    """Labelled lines, one for each row."""
+    return "\n".join(f"{label:<13} {text}".replace("\n", "\\n") for label, text in rows)

@@ -1,0 +1,76 @@
+"""The command works outside the checkout, however it was installed.
+
+Only the package is installed, offline. Its dependencies are those of the running environment.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+import lazybandit as lb
+
+ROOT = Path(__file__).parents[1]
+OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir", "--no-compile")
+
+
+def run(*command, **options):
+    result = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A new repository with the files that this one would commit."""
+    if shutil.which("git") is None:
+        pytest.skip("git is missing")
+    folder = tmp_path_factory.mktemp("repository")
+    for name in ("pipeline", "conf", "sweeps"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    env = {name: value for name, value in os.environ.items() if not name.startswith("GIT_")}
+    env["GIT_CONFIG_GLOBAL"] = os.devnull
+    author = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    for command in (["init"], ["add", "."], [*author, "commit", "-m", "Test"]):
+        run("git", *command, cwd=folder, env=env)
+    return folder
+
+
+def wheel(repository, folder):
+    """Built from the source distribution, as a release is."""
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, repository)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(repository, _):
+    return f"git+{repository.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_the_demo_runs_outside_the_checkout(repository, tmp_path, source):
+    home, work = tmp_path / "env", tmp_path / "work"
+    work.mkdir()
+    venv.create(home, symlinks=True)
+    python = home / "bin" / "python"
+    # A folder named in a .pth file has its own .pth files ignored, the checkout's among them.
+    packages = Path(sysconfig.get_path("purelib", "venv", {"base": home}))
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    pip = (python, "-m", "pip", "install", "--disable-pip-version-check", "--ignore-installed")
+    run(*pip, *OFFLINE, source(repository, tmp_path))
+
+    origin = run(python, "-c", "import lazybandit; print(lazybandit.__file__)", cwd=work)
+    assert Path(origin.strip()).is_relative_to(packages)
+    reduced = ("beta=0.9", "K=1", "p00=0.35,0.75", "p10=0.25", "cluster.workers=1")
+    output = run(home / "bin" / "lazybandit", "sweep", *reduced, cwd=work)
+    assert "reports/demo/report.html" in output
+    assert "<svg" in next((work / "reports" / "demo").rglob("*.svg")).read_text()
+    data = lb.open_sweep(work / "outputs" / "demo.zarr")
+    assert data.status.values.tolist() == [1, 1]
+    assert {"whittle_index", "verdict", "lagrangian_bound", "policy_value"} <= set(data)
