@@ -3,7 +3,7 @@ beta: 0.99
 K: 10
 rho0: 0
 rho1: 1
-compute: [index, indexability, bound, policies, reward_curve]
+compute: [index, indexability, bound, policies, reward_curve, optimum, adp]
 arms:
   - {name: arm 1, p00: 0.7, p10: 0.2, R0: 0.1, R1: 1}
   - {name: arm 2, p00: 0.6, p10: 0.2, R0: 0.25, R1: 0.85}

@@ -1,5 +1,4 @@
 # Figure 5: the values of playing and of resting, at two subsidies.
-# Add solver.values=paper for Algorithm 2, on the grid that gives the printed thresholds.
 beta: 0.99
 K: 3
 p00: 0.2
@@ -9,7 +8,5 @@ rho1: 0.9
 R0: 0.3
 R1: 0.9
 arms: [{name: arm}]
-beliefs: 51
 subsidies: [0.5, 0.6]
 compute: [index, indexability, values]
-paper: {grid_step: 0.02}

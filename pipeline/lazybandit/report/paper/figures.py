@@ -1,0 +1,206 @@
+"""The paper's Figures 5 to 8, and three figures that it does not have."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from lazybandit.report import words
+from lazybandit.report.charts import (
+    BLUE,
+    DASHES,
+    GREY,
+    INK,
+    VERMILION,
+    Spec,
+    layer,
+    nominal,
+    panels,
+    policy_scale,
+    quantitative,
+)
+from lazybandit.report.paper import printed
+from lazybandit.report.paper.printed import BOUND
+from lazybandit.report.paper.stores import Stores
+from lazybandit.report.paper.tables import ours
+
+POLICIES = [name for name in printed.ABBREVIATIONS if name != BOUND]
+MISPRINTED = {"beta": 0.9, "p00": 0.9, "p10": 0.1}  # the cell that shows the wrong formulas
+_BELIEF = quantitative("belief", "Belief π that the arm is bad", axis={"format": "~g"})
+_LINES = {"orient": "bottom", "symbolType": "stroke", "symbolSize": 500, "labelLimit": 300}
+_BARE = {"ticks": False, "domain": False, "labelAngle": 0, "labelPadding": 6}
+
+
+def _data(rows: Sequence[Mapping[str, Any]]) -> Spec:
+    return {"data": {"values": rows}}
+
+
+def _styled(field: str, names: Sequence[str]) -> Spec:
+    """Two lines, told apart by colour and by dashes."""
+    colours, dashes = ({"domain": names, "range": style[:2]} for style in ([BLUE, VERMILION], DASHES))
+    return {
+        "color": nominal(field, None, scale=colours, legend=_LINES),
+        "strokeDash": nominal(field, None, scale=dashes, legend=_LINES),
+    }
+
+
+def _beside(left: Spec, right: Spec) -> Spec:
+    apart = {"color": "independent", "strokeDash": "independent"}
+    return {"hconcat": [left, right], "spacing": 30, "resolve": {"scale": apart}}
+
+
+def overview(stores: Stores) -> Spec:
+    """Tables II to IV at a glance."""
+    rows = [
+        {"example": f"Example {example}", "example_at": example, "name": name}
+        | {"printed": value, "ours": ours(stores[f"example{example}"], name)}
+        for example, values in printed.VALUES.items()
+        for name, value in values.items()
+    ]
+    x = quantitative("value", "Expected discounted reward", scale={"zero": False, "padding": 10})
+    y = nominal("name", None, sort=list(printed.ABBREVIATIONS), axis={**_BARE, "grid": True})
+    sources = ["ours", "printed"]
+    points = layer(
+        {"type": "point", "filled": False, "strokeWidth": 1.5},
+        x=x,
+        y=y,
+        stroke=nominal("key", None, scale={"domain": sources, "range": [BLUE, VERMILION]}),
+        fill=nominal("key", None, scale={"domain": sources, "range": [BLUE, "transparent"]}),
+        size=nominal("key", None, scale={"domain": sources, "range": [28, 110]}),
+    )
+    gap = layer(
+        {"type": "rule", "color": GREY}, x={**x, "field": "printed"}, x2={"field": "ours"}, y=y
+    )
+    spec = {"width": 200, "height": 170, "layer": [gap, points | {"transform": [{"fold": sources}]}]}
+    return _data(rows) | panels("example", spec, 3) | {"resolve": {"scale": {"x": "independent"}}}
+
+
+def action_values(data: xr.Dataset) -> Spec:
+    """Figure 5."""
+    actions = {"play_value": "Play now, V_S", "rest_value": "Rest now, V_NS"}
+    rows: list[dict[str, Any]] = []
+    for subsidy in data["subsidy"].values.tolist():
+        one = data.sel(subsidy=subsidy).squeeze("arm")
+        panel = {"panel": f"Subsidy η = {subsidy:g}", "panel_at": subsidy}
+        for name, action in actions.items():
+            pairs = zip(one["belief"].values, one[name].values, strict=True)
+            rows += [panel | {"action": action, "belief": pi, "value": v} for pi, v in pairs]
+        threshold = float(one["threshold"])
+        rows.append(panel | {"belief": threshold, "text": f"threshold {threshold:.3f}"})
+    y = quantitative("value", "Value", scale={"zero": False})
+    note = {"type": "text", "align": "right", "baseline": "top", "dx": -5, "y": 4, "color": INK}
+    layers = [
+        layer({"type": "rule", "color": GREY}, "datum.text", x=_BELIEF),
+        layer(note, "datum.text", x=_BELIEF, text={"field": "text"}),
+        layer("line", "datum.action", x=_BELIEF, y=y, **_styled("action", list(actions.values()))),
+    ]
+    spec = panels("panel", {"width": 320, "height": 220, "layer": layers}, 2)
+    return _data(rows) | spec | {"resolve": {"scale": {"y": "independent"}}}
+
+
+def _curves(runs: Mapping[str, xr.Dataset], bound: float, style: Spec) -> Spec:
+    """The cumulative reward of each run, under the bound."""
+    last = next(iter(runs.values())).sizes["session"] - 1
+    # Discounted rewards pile up fastest at first, so the sessions drawn are crowded there.
+    drawn = np.unique((np.linspace(0, 1, 60) ** 2 * last).round().astype(int))
+    rows = [
+        {"run": name, "session": int(session), "value": value}
+        for name, run in runs.items()
+        for session, value in run["reward_curve"].isel(session=drawn).to_series().items()
+    ]
+    y = quantitative("value", "Cumulative discounted reward", scale={"domainMax": 1.06 * bound, "nice": False})
+    note = {"type": "text", "align": "left", "baseline": "bottom", "x": 6, "dy": -3, "color": INK}
+    lines = layer("line", x=quantitative("session", "Session"), y=y, **style)
+    ceiling = [layer({"type": "rule", "color": INK}, y=y), layer(note, y=y, text={"value": BOUND})]
+    layers = [_data(rows) | lines, _data([{"value": bound}]) | {"layer": ceiling}]
+    return {"title": "(a) Reward so far", "width": 300, "height": 230, "layer": layers}
+
+
+def _shares(runs: Mapping[str, xr.Dataset]) -> Spec:
+    rows = [
+        {"run": name, "arm": number, "share": 100 * share}
+        for name, run in runs.items()
+        for number, share in enumerate(run["choice_fraction"].values, 1)
+    ]
+    return _data(rows) | {"title": "(b) Choice fraction (%)", "height": 230}
+
+
+def two_models(stores: Stores) -> Spec:
+    """Figure 6."""
+    models = {"lazy model": "example0", "one-transition model": "example0_one_step"}
+    runs = {model: stores[name].sel(policy="whittle") for model, name in models.items()}
+    style = _styled("run", list(runs))
+    place = {"x": nominal("arm", "Arm", axis=_BARE), "xOffset": {"field": "run"}}
+    place["y"] = quantitative("share", "Share of plays", scale={"domain": [0, 108], "nice": False})
+    bars = layer("bar", **place, color={**style["color"], "legend": None})
+    note = {"type": "text", "baseline": "bottom", "dy": -2, "fontSize": 10, "color": INK}
+    numbers = layer(note, **place, text={"field": "share", "format": ".0f"})
+    left = _curves(runs, ours(stores["example0"], BOUND), style)
+    return _beside(left, _shares(runs) | {"width": 320, "layer": [bars, numbers]})
+
+
+def _tiles(x: Spec, y: Spec, field: str, most: float, style: str, key: Spec | None = None) -> list[Spec]:
+    """A heat map that prints its numbers."""
+    scale = {"domain": [0, most], "range": ["#f4f8fb", BLUE], "type": "sqrt", "clamp": True}
+    shade = quantitative(field, None, scale=scale, legend=key)
+    ink = {"condition": {"test": f"datum.{field} > {0.45 * most}", "value": "white"}, "value": INK}
+    text = {"field": field, "format": style}
+    return [
+        layer({"type": "rect", "stroke": "white"}, x=x, y=y, color=shade),
+        layer({"type": "text", "fontSize": 10}, x=x, y=y, text=text, color=ink),
+    ]
+
+
+def policies(data: xr.Dataset) -> Spec:
+    """Figures 7 and 8."""
+    runs = {policy: data.sel(policy=policy) for policy in POLICIES}
+    legend = {**_LINES, "columns": 3, "columnPadding": 8, "symbolSize": 350}
+    style = {
+        "color": nominal("run", None, scale=policy_scale(POLICIES), legend=legend),
+        "strokeDash": nominal("run", None, scale=policy_scale(POLICIES, DASHES), legend=legend),
+    }
+    x, y = nominal("arm", "Arm", axis=_BARE), nominal("run", None, sort=POLICIES, axis=_BARE)
+    right = _shares(runs) | {"width": 315, "layer": _tiles(x, y, "share", 100, ".0f")}
+    return _beside(_curves(runs, ours(data, BOUND), style), right)
+
+
+def sensitivity(losses: xr.DataArray, truth: Mapping[str, float]) -> Spec:
+    """What each pair of assumed probabilities loses, in per cent. A frame marks the true pair."""
+    table = losses.rename("loss").to_dataframe().reset_index()
+    table["policy_at"] = table["policy"].map(POLICIES.index)
+    table["loss"] = table["loss"].round(1) + 0.0  # no −0.0
+    x, y = (nominal(name, words.title(name), axis={**_BARE, "format": ".2f", "formatType": "number"}) for name in truth)
+    y["sort"] = "descending"
+    is_true = " && ".join(f"datum.{name} == {value}" for name, value in truth.items())
+    frame = layer({"type": "rect", "fill": None, "stroke": VERMILION, "strokeWidth": 2}, is_true, x=x, y=y)
+    layers = [*_tiles(x, y, "loss", float(losses.max()), ".1f"), frame]
+    spec = {"width": 315, "height": 250, "layer": layers}
+    return _data(table.to_dict("records")) | panels("policy", spec, 2)
+
+
+def misprints(values: pd.DataFrame) -> Spec:
+    """The index of one arm of each case, against the four wrong formulas."""
+    chosen = (values[list(MISPRINTED)] == list(MISPRINTED.values())).all(axis=1)
+    shown = values[chosen & values["arm"].isin(["case 1 a", "case 2 a"])]
+    wrong = shown[shown["printed"].notna() & (shown["printed"] != shown["corrected"])]
+    names = ["Whittle index", "as misprinted"]
+    lines = [
+        shown.assign(line=names[0], value=shown["solved"], part=""),
+        wrong.assign(line=names[1], value=wrong["printed"]),
+    ]
+    table = pd.concat(lines)[["case", "part", "line", "belief", "value"]]
+    table = table.assign(panel="Case " + table["case"].astype(str), panel_at=table["case"])
+    y = quantitative("value", "Index")
+    curves = layer("line", x=_BELIEF, y=y, detail={"field": "part"}, **_styled("line", names))
+    note = {"type": "text", "align": "right", "baseline": "top", "dx": -3, "dy": 6, "color": VERMILION}
+    labels = layer(
+        note,
+        "datum.part",
+        x={**_BELIEF, "aggregate": "median"},
+        y={**y, "aggregate": "median"},
+        text={"field": "part"},
+    )
+    spec = {"width": 320, "height": 220, "layer": [curves, labels]}
+    return _data(table.to_dict("records")) | panels("panel", spec, 2)

@@ -1,0 +1,146 @@
+"""Fill page.md, in which every number of ours comes from a store."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from lazybandit.report import words
+from lazybandit.report.charts import save_chart
+from lazybandit.report.folder import Folder
+from lazybandit.report.paper import errata, figures, printed, tables
+from lazybandit.report.paper.printed import BOUND
+from lazybandit.report.paper.stores import SWEEPS, Stores, open_stores, unconverged
+from lazybandit.report.paper.tables import INDEX_POLICIES, ours
+from lazybandit.report.tables import Table, markdown_text, show
+from lazybandit.sweep.cells import cell_of
+
+PAGE = "README.md"
+_BLIND = ("weighted_random", "round_robin", "uniform_random")
+
+
+def _largest_difference(stores: Stores, names: tuple[str, ...]) -> dict[str, Any]:
+    """Where, in Tables II to IV, one of these values is farthest from the printed one."""
+    entries: list[dict[str, Any]] = [
+        {"example": n, "name": name, "printed": values[name], "ours": ours(stores[f"example{n}"], name)}
+        for n, values in printed.VALUES.items()
+        for name in names
+    ]
+    sized = [entry | {"size": abs(entry["ours"] - entry["printed"])} for entry in entries]
+    return max(sized, key=lambda entry: entry["size"])
+
+
+def _verdicts(stores: Stores) -> dict[str, int]:
+    """How many arms of the examples have each verdict, and how many a theorem covers."""
+    examples = [data for data in stores.values() if "verdict" in data]
+    counts = {
+        name: sum(int((data[name] > 0).sum()) for data in examples)
+        for name in ("theorem1", "theorem2")
+    }
+    flags = examples[0]["verdict"].attrs
+    code = flags["flag_values"][flags["flag_meanings"].split().index("consistent")]
+    counts["consistent"] = sum(int((data["verdict"] == code).sum()) for data in examples)
+    return counts | {"arms": sum(data.sizes["arm"] for data in examples)}
+
+
+def _wrong_k(stores: Stores) -> dict[str, Any]:
+    data, theirs = stores["example4"], printed.TABLE_V[BOUND]
+    offsets = [value - float(data["assumed_bound"].sel(assumed_K=k)) for k, value in theirs.items()]
+    first = data.isel(assumed_K=0)
+    return {
+        "offsets": (min(offsets), max(offsets)),
+        "true_bound": ours(first, BOUND),
+        "k": int(first["assumed_K"]),
+        "printed": theirs[int(first["assumed_K"])],
+        "assumed": float(first["assumed_bound"]),
+        "attained": ours(stores["example3"], "whittle"),
+    }
+
+
+def _sensitivity(stores: Stores) -> dict[str, Any]:
+    data = stores["sensitivity"]
+    anywhere = {name: float(data[name][0]) for name in json.loads(data.attrs["axes"])}
+    arm = cell_of(data.attrs["config"], anywhere).arms[0]
+    truth = {"assumed_p00": arm.p00, "assumed_p10": arm.p10}
+    values = data["policy_value"].sel(policy=["whittle", "myopic"])
+    informed = data.sel(truth)
+    losses = 100 * (1 - values / ours(informed, "whittle"))
+    near = {name: slice(value - 0.051, value + 0.051) for name, value in truth.items()}
+    return {
+        "arm": arm,
+        "chart": figures.sensitivity(losses, truth),
+        "informed": informed,
+        "near": float(losses.sel(near).sel(policy="whittle").max()),
+        "worst": float(losses.sel(policy="whittle").max()),
+        "stderr": 100 * float(data["policy_stderr"].max()) / ours(informed, "whittle"),
+    }
+
+
+def _algorithm3(stores: Stores) -> dict[str, float]:
+    """The printed constant exceeds the right one by Mλ/(1 − β)."""
+    data = stores["example2"]
+    cell, price = cell_of(data.attrs["config"], {}), float(data["multiplier"])
+    return {"bound": ours(data, BOUND), "excess": len(cell.arms) * price / (1 - cell.beta)}
+
+
+def _negative_multiplier(stores: Stores) -> dict[str, float]:
+    data = stores["negative_multiplier"]
+    cell = cell_of(data.attrs["config"], {})
+    start = data.sel(subsidy=0, belief=cell.beliefs[0])
+    alone = max(start["play_value"].item(), start["rest_value"].item())
+    found = {name: float(data[name]) for name in ("multiplier", "lagrangian_bound", "adp_bound")}
+    return found | {"at_zero": len(cell.arms) * alone}
+
+
+def _markdown(table: Table) -> str:
+    """A value with its standard error is text, but lines up as a number does."""
+    head, _, *body = table.markdown().splitlines()
+    numeric = (
+        all(entry[:1].isdigit() or entry[:1] in "+−" for entry in column) and column[0][-1:] != ")"
+        for column in zip(*table.shown(), strict=True)
+    )
+    return "\n".join([head, f"| {' | '.join('---:' if n else '---' for n in numeric)} |", *body])
+
+
+def write_paper(stores_folder: Path, folder: Path) -> Path:
+    """Write the report from the stores of `SWEEPS`. Returns the path of its Markdown page."""
+    stores = open_stores(stores_folder)
+    formulas, sensitivity = errata.formula_values(stores["closed_forms"]), _sensitivity(stores)
+    charts = {
+        "overview": figures.overview(stores),
+        "figure5": figures.action_values(stores["figure5"]),
+        "figure6": figures.two_models(stores),
+        "figure7": figures.policies(stores["example1"]),
+        "figure8": figures.policies(stores["example3"]),
+        "sensitivity": sensitivity["chart"],
+        "misprints": figures.misprints(formulas),
+    }
+    templates = jinja2.Environment(
+        undefined=jinja2.StrictUndefined, keep_trailing_newline=True, trim_blocks=True
+    )
+    templates.filters |= {"show": show, "table": _markdown, "text": markdown_text, "listed": words.listed}
+    attrs = stores["example1"].attrs
+    page = templates.from_string(files(__package__).joinpath("page.md").read_text("utf-8")).render(
+        abs=abs,
+        stores=stores,
+        tables=tables,
+        bounds=_largest_difference(stores, (BOUND,)),
+        blind=_largest_difference(stores, _BLIND),
+        ranked=_largest_difference(stores, INDEX_POLICIES),
+        verdicts=_verdicts(stores),
+        wrong_k=_wrong_k(stores),
+        sensitivity=sensitivity,
+        formula_errors=errata.formula_errors(formulas),
+        algorithm3=_algorithm3(stores),
+        negative=_negative_multiplier(stores),
+        unconverged=unconverged(stores),
+        sweeps=SWEEPS,
+        versions=json.loads(attrs["versions"]) | {"numerics": attrs["numerics_version"]},
+    )
+    with Folder(folder) as out:
+        for name, chart in charts.items():
+            save_chart(chart, out.new(f"figures/{name}.svg"))
+        out.write(PAGE, page)
+    return folder / PAGE

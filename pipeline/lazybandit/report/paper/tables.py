@@ -1,0 +1,146 @@
+"""The paper's tables with our values beside them, and those that go beyond the paper."""
+
+from itertools import product
+
+import xarray as xr
+
+from lazybandit.model.arm import chain_of
+from lazybandit.report.paper import printed
+from lazybandit.report.paper.printed import ABBREVIATIONS, BOUND
+from lazybandit.report.paper.stores import Stores
+from lazybandit.report.tables import Entry, Table, show
+
+Row = dict[str, Entry]
+INDEX_POLICIES = ("whittle", "modified_whittle", "myopic")
+
+
+def ours(data: xr.Dataset, name: str) -> float:
+    """The value of a policy, or the bound, in one cell."""
+    found = data["lagrangian_bound"] if name == BOUND else data["policy_value"].sel(policy=name)
+    return float(found)
+
+
+def estimate(data: xr.Dataset, name: str) -> str:
+    """That value with its standard error, if it has one."""
+    error = 0.0 if name == BOUND else float(data["policy_stderr"].sel(policy=name))
+    digits = 3 if error < 0.0095 else 2
+    shown = show(ours(data, name), f".{digits}f")
+    return f"{shown} ± {max(error, 0.001):.{digits}f}" if error else shown
+
+
+def label(name: str) -> str:
+    return f"{name} ({ABBREVIATIONS[name]})" if name in ABBREVIATIONS else name
+
+
+def _gain(value: float, baseline: float) -> float:
+    return value / baseline - 1
+
+
+def rests() -> Table:
+    """Table I."""
+    rows: list[Row] = []
+    for arm, gamma2, q in printed.TABLE_I:
+        chain = chain_of(arm)
+        rows.append(
+            {"p₀₀": arm.p00, "p₁₀": arm.p10, "ρ₀": arm.rho0, "ρ₁": arm.rho1, "K": f"{arm.K}"}
+            | {"γ₂, printed": gamma2, "γ₂(0)": chain.shift, "γ₂(1)": chain.shift + chain.memory}
+            | {"q, printed": q, "q": arm.q}
+        )
+    return Table(rows, {"γ₂(0)": ".5f", "γ₂(1)": ".5f"})
+
+
+def thresholds(stores: Stores) -> Table:
+    """Those of Figure 5."""
+    methods = {"Algorithm 2, grid step 0.02": "figure5_grid", "Default solver": "figure5"}
+    rows: list[Row] = [
+        {"Subsidy η": subsidy, "Printed": threshold}
+        | {
+            method: stores[name]["threshold"].sel(subsidy=subsidy).item()
+            for method, name in methods.items()
+        }
+        for subsidy, threshold in printed.THRESHOLDS.items()
+    ]
+    return Table(rows, {"Default solver": ".3f"})
+
+
+def models(stores: Stores) -> Table:
+    """Example 0: each policy on the true arms, knowing them or under the one-transition model."""
+    known, misled = stores["example0"], stores["example0_one_step"]
+    baseline = ours(known, "uniform_random")
+    rows: list[Row] = [
+        {
+            "Policy": label(policy),
+            "Lazy model": estimate(known, policy),
+            "Gain": _gain(ours(known, policy), baseline),
+            "One-transition model": estimate(misled, policy),
+            "Its gain": _gain(ours(misled, policy), baseline),
+        }
+        for policy in (*INDEX_POLICIES, "uniform_random")
+    ]
+    return Table(rows, {"Gain": ".1%", "Its gain": ".1%"})
+
+
+def values(stores: Stores, example: int) -> Table:
+    """Table II, III or IV. Our `lagrangian` policy is not in the paper."""
+    data, theirs = stores[f"example{example}"], printed.VALUES[example]
+    rows: list[Row] = []
+    for name in (*theirs, "lagrangian"):
+        value, shown = ours(data, name), theirs.get(name)
+        rows.append(
+            {
+                "": label(name),
+                "Printed": shown,
+                "Ours": estimate(data, name),
+                "Difference": shown and value - shown,
+                "Gain, printed": shown and _gain(shown, theirs["uniform_random"]),
+                "Gain, ours": _gain(value, ours(data, "uniform_random")),
+            }
+        )
+    gains = dict.fromkeys(("Gain, printed", "Gain, ours"), ".1%")
+    return Table(rows, {"Printed": ".2f", "Difference": "+.2f", **gains})
+
+
+def wrong_k(stores: Stores) -> Table:
+    """Table V, with a row for each printed value."""
+    data, baseline = stores["example4"], ours(stores["example3"], "uniform_random")
+    rows: list[Row] = []
+    for name, theirs in printed.TABLE_V.items():
+        for at, (k, shown) in enumerate(theirs.items()):
+            cell = data.sel(assumed_K=k)
+            value = float(cell["assumed_bound"]) if name == BOUND else ours(cell, name)
+            title = "bound of the assumed model (Lb)" if name == BOUND else label(name)
+            rows.append(
+                {
+                    "": "" if at else title,
+                    "Assumed K": k,
+                    "Printed": shown,
+                    "Ours": show(value, ".3f") if name == BOUND else estimate(cell, name),
+                    "Difference": value - shown,
+                    "Gain, ours": None if name == BOUND else _gain(value, baseline),
+                }
+            )
+    return Table(rows, {"Printed": ".2f", "Difference": "+.2f", "Gain, ours": ".1%"})
+
+
+def gaps(stores: Stores) -> Table:
+    """The optimum between the policies and the bounds."""
+    small = stores["three_arms"]
+    cells = {"Example 0": stores["example0"]} | {
+        f"3 arms, {plays:g} played, K = {k:g}": small.sel(plays=plays, K=k)
+        for plays, k in product(small["plays"].values, small["K"].values)
+    }
+    rows: list[Row] = []
+    for name, cell in cells.items():
+        best, bound, whittle = (
+            float(cell["optimal_value"]),
+            ours(cell, BOUND),
+            ours(cell, "whittle"),
+        )
+        rows.append(
+            {"Bandit": name}
+            | {policy: estimate(cell, policy) for policy in ("myopic", "whittle")}
+            | {"Optimum": best, "ADP": float(cell["adp_bound"]), "Lagrangian": bound}
+            | {"whittle's fault": (best - whittle) / (bound - whittle)}
+        )
+    formats = dict.fromkeys(("Optimum", "ADP", "Lagrangian"), ".3f")
+    return Table(rows, {**formats, "whittle's fault": ".0%"})
