@@ -1,0 +1,160 @@
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import lazybandit as lb
+from lazybandit.policies.choose import choose_highest, choose_weighted
+from lazybandit.policies.evaluate import evaluate_policies
+from tests import random_arms, reference, slow_simulation, slow_solver
+
+ARMS = reference.arms("example2.csv")[3:7]
+
+
+@pytest.mark.parametrize("case", reference.bandits(), ids=lambda c: f"{c['arms']}-{c['plays']}")
+def test_reference_values(case):
+    arms = reference.arms(case["arms"])
+    found = evaluate_policies(arms, lb.POLICIES, case["beta"], plays=case["plays"], stderr=0.005)
+    assert found.keys() == case["policies"].keys()
+    for policy, expected in case["policies"].items():
+        allowed = 4 * math.hypot(found[policy].stderr, expected["stderr"]) + 1e-4
+        assert found[policy].converged
+        assert found[policy].stderr <= 0.005
+        assert found[policy].value == pytest.approx(expected["value"], abs=allowed), policy
+
+
+def exact_myopic(arms, beta):
+    """The value and the reward curve where a play reveals the state and a rest forgets it."""
+    # A state is the arm played last and what it showed, or none at the start.
+    states = [None, *itertools.product(range(len(arms)), (0, 1))]
+    moves, rewards = np.zeros((len(states),) * 2), np.zeros(len(states))
+    for row, state in enumerate(states):
+        beliefs = [arm.q for arm in arms]
+        if state:
+            beliefs[state[0]] = (arms[state[0]].p00, arms[state[0]].p10)[state[1]]
+        expected = [b * arm.R0 + (1 - b) * arm.R1 for b, arm in zip(beliefs, arms, strict=True)]
+        m = int(np.argmax(expected))
+        rewards[row], moves[row, 1 + 2 * m : 3 + 2 * m] = expected[m], (beliefs[m], 1 - beliefs[m])
+    curve = [(np.linalg.matrix_power(beta * moves, t) @ rewards)[0] for t in range(50)]
+    return np.linalg.solve(np.eye(len(states)) - beta * moves, rewards)[0], np.cumsum(curve)
+
+
+REVEALING = [replace(arm, rho0=0, rho1=1, K=math.inf) for arm in reference.arms("example0.csv")]
+
+
+@pytest.mark.parametrize(("beta", "stderr"), [(0.3, None), (0.9, 1e-3), (0.99, None)])
+def test_standard_errors_are_calibrated_and_paths_end_without_bias(beta, stderr):
+    arms = [replace(arm, R0=0, R1=1) for arm in REVEALING]
+    exact = exact_myopic(arms, beta)[0]
+    runs = [lb.evaluate_policy(arms, "myopic", beta, stderr=stderr, seed=s) for s in range(200)]
+    scores = np.array([(run.value - exact) / run.stderr for run in runs])
+    # Each limit is three standard deviations, for 200 draws.
+    assert 0.91 <= np.mean(abs(scores) < 2) <= 0.998
+    assert abs(scores.mean()) < 0.22
+    assert 0.85 < scores.std() < 1.15
+
+
+def test_the_reward_curve_is_the_cumulative_discounted_reward():
+    arms = [replace(arm, R0=0, R1=1) for arm in REVEALING]
+    found = lb.evaluate_policy(arms, "myopic", 0.95, stderr=1e-3, sessions=50)
+    assert found.reward_curve == pytest.approx(exact_myopic(arms, 0.95)[1], abs=0.03)
+
+
+@pytest.mark.parametrize("policy", lb.POLICIES)
+def test_the_curve_ends_at_the_value_and_the_shares_sum_to_one(policy):
+    found = lb.evaluate_policy(ARMS, policy, 0.9, plays=2, sessions=300)
+    assert found.reward_curve[-1] == pytest.approx(found.value, abs=0.03)
+    assert found.choice_fraction.sum() == pytest.approx(1)
+    assert lb.evaluate_policy(ARMS, policy, 0.9, plays=2, sessions=1).value == found.value
+
+
+@pytest.mark.parametrize("plays", [1, 2])
+@pytest.mark.parametrize("start", [None, [0.9, 0.1, 0.5, 1.0]])
+def test_a_wrong_model_matches_a_simulation_of_the_hidden_states(plays, start):
+    assumed = [replace(arm, p00=0.95, p10=0.05 * (m + 1), K=1) for m, arm in enumerate(ARMS)]
+    low, high = np.array([(arm.R0, arm.R1) for arm in ARMS]).T
+    options = {"plays": plays, "assumed": assumed}
+    returns = slow_simulation.simulate(
+        ARMS,
+        lambda belief: high + (low - high) * belief,
+        0.8,
+        np.random.default_rng(0),
+        paths=40_000,
+        cutoff=1e-3,
+        start=start,
+        **options,
+    )
+    found = lb.evaluate_policy(ARMS, "myopic", 0.8, beliefs=start, **options)
+    allowed = 4 * math.hypot(found.stderr, returns.std() / 200)
+    assert found.value == pytest.approx(returns.mean(), abs=allowed)
+    informed = lb.evaluate_policy(ARMS, "myopic", 0.8, plays=plays, beliefs=start)
+    assert abs(informed.value - found.value) > allowed
+
+
+@pytest.mark.parametrize("plays", [1, 2, 3])
+def test_round_robin_is_exact(plays):
+    beliefs, value = [0.9, 0.1, 0.5, 1.0], 0.0
+    found = lb.evaluate_policy(ARMS, "round_robin", 0.8, plays=plays, beliefs=beliefs)
+    for t in range(200):
+        for m, arm in enumerate(ARMS):
+            shift, memory = slow_solver.rest_map(arm)
+            if m in [(t * plays + k) % 4 for k in range(plays)]:
+                value += 0.8**t * (beliefs[m] * arm.R0 + (1 - beliefs[m]) * arm.R1)
+                shift, memory = arm.p10, arm.p00 - arm.p10
+            beliefs[m] = shift + memory * beliefs[m]
+    assert (found.value, found.stderr) == (pytest.approx(value, abs=1e-12), 0)
+
+
+def test_no_policy_beats_the_bound():
+    for seed in range(25):
+        random = np.random.default_rng(seed)
+        arms = [random_arms.ordinary(random) for _ in range(random.integers(2, 6))]
+        options = {"plays": random.integers(1, len(arms) + 1), "beliefs": random.random(len(arms))}
+        beta = random.choice([0.2, 0.8, 0.97])
+        bound = lb.lagrangian_bound(arms, beta, **options).value
+        for policy, found in evaluate_policies(arms, lb.POLICIES, beta, **options).items():
+            assert found.value <= bound + 4 * found.stderr, (seed, policy)
+
+
+def test_policies_share_their_random_numbers():
+    """Identical arms with positive correlation are ranked alike by every priority."""
+    arms = [lb.Arm(0.7, 0.2, 0.2, 0.8, K=2)] * 3
+    found = evaluate_policies(arms, ["whittle", "myopic"], 0.9)
+    assert found["whittle"].value == pytest.approx(found["myopic"].value, abs=1e-12)
+    assert lb.evaluate_policy(arms, "myopic", 0.9).value == found["myopic"].value
+    assert lb.evaluate_policy(arms, "myopic", 0.9, seed=1).value != found["myopic"].value
+
+
+@pytest.mark.parametrize("policy", lb.POLICIES[:4])
+@pytest.mark.parametrize("reward", [0, 1])
+def test_ties_go_to_the_lowest_arm_number(policy, reward):
+    arms = [lb.Arm(0.4, 0.4, 0.2, 0.8, 0, reward)] * 4
+    found = lb.evaluate_policy(arms, policy, 0.9, plays=2)
+    assert found.choice_fraction.tolist() == [0.5, 0.5, 0, 0]
+
+
+def test_weights_are_shifted_up_when_a_reward_is_negative():
+    arms = [lb.Arm(0.5, 0.5, 0, 1, reward, reward) for reward in (-1, 0, 2)]
+    found = lb.evaluate_policy(arms, "weighted_random", 0.9)
+    assert found.choice_fraction == pytest.approx([0, 0.25, 0.75], abs=0.01)
+    assert found.value == pytest.approx(0.75 * 2 / 0.1, abs=4 * found.stderr + 1e-9)
+
+
+def test_the_highest_priorities_are_chosen():
+    random = np.random.default_rng(0)
+    for arms in random.integers(1, 40, 300):
+        priority = random.integers(0, random.choice([3, 1000]), arms).astype(float)
+        chosen = np.empty(random.integers(1, arms + 1), np.int64)
+        choose_highest(priority, chosen, np.empty(arms))
+        assert set(chosen) == set(np.argsort(-priority, kind="stable")[: len(chosen)])
+
+
+def test_weighted_draws_are_without_replacement():
+    weights, counts, chosen = np.array([0.7, 0.2, 0.1]), np.zeros((3, 3)), np.empty(2, np.int64)
+    for key in np.random.default_rng(0).integers(0, 2**64, 20_000, np.uint64):
+        choose_weighted(weights.copy(), np.zeros(3), key, chosen, np.empty(3))
+        counts[tuple(chosen)] += 1
+    expected = np.outer(weights / (1 - weights), weights) * (1 - np.eye(3))
+    assert counts / 20_000 == pytest.approx(expected, abs=0.015)

@@ -1,0 +1,70 @@
+"""Stores with the real layout and made-up numbers, so that a test knows every answer."""
+
+import json
+
+import numpy as np
+
+from lazybandit.store.layout import Status
+from lazybandit.store.writing import write
+from lazybandit.sweep.plan import make_plan
+from lazybandit.sweep.request import load_request
+
+ARM = {"beta": 0.9, "p00": 0.7, "p10": 0.2, "rho0": 0.2, "rho1": 0.8}
+RIVALS = [{"name": "swept"}, {"name": "rival", "count": 2, "p00": 0.6, "p10": 0.3}]
+CONSISTENT, VIOLATED, UNDECIDED = 0, 1, 2
+
+
+def sweep_file(folder, config):
+    path = folder / "sweep.yaml"
+    config = {**ARM, "store": "store.zarr", "report": None, **config}
+    path.write_text(json.dumps(config, ensure_ascii=False), encoding="utf-8")
+    return path
+
+
+def made_up(folder, config, edit=None):
+    """A store of plausible numbers, after `edit(values, parameters)` on each block of cells."""
+    store = make_plan(load_request(sweep_file(folder, config))).carry_out()
+    random = np.random.default_rng(0)
+    for block in store.blocks():
+        parameters = {**ARM, **config, **store.parameters(block), "cell": store.cell_numbers(block)}
+        values = {name: store.blank(name, len(parameters["cell"])) for name in store.variables}
+        _fill(values, np.reshape(parameters["beta"], (-1, 1)), random)
+        values["computed"][:] = 2 ** len(store.quantities) - 1
+        if edit:
+            edit(values, parameters)
+        write(store, block, values)
+    return folder / "store.zarr"
+
+
+def _fill(values, beta, random):
+    """Every arm is consistent, the bound is 10, and policy n earns 9.5 − n ± 0.01."""
+    constants = {"status": Status.DONE, "verdict": CONSISTENT, "threshold_policy": 1}
+    constants |= {"resolution": 1e-3, "verdict_error": 1e-9, "theorem1": 0, "theorem2": 0}
+    constants |= {"lagrangian_bound": 10, "bound_error": 0, "policy_stderr": 0.01}
+    for name, array in values.items():
+        if name in constants or name.endswith("_converged"):
+            array[:] = constants.get(name, 1)
+        elif name == "margin":
+            array[:] = (1 - beta) * random.uniform(2, 9, array.shape)
+        elif name == "policy_value":
+            array[:] = 9.5 - np.arange(array.shape[1])
+        elif array.dtype.kind == "f" and not name.startswith("witness"):
+            array[:] = random.random(array.shape)
+
+
+def violate(values, where, margin=-0.25):
+    """Make the first arm of some cells not indexable."""
+    values["verdict"][where, 0] = VIOLATED
+    values["margin"][where, 0] = margin
+    subsidies = np.linspace(0, 1, values["witness_curve_subsidy"].shape[-1])
+    witness = {"belief": 0.4, "error": 0, "subsidies": [0.375, 0.625], "advantages": [-0.7, 0.7]}
+    witness |= {"curve_subsidy": subsidies, "curve_advantage": np.sin(-2 * np.pi * subsidies)}
+    for name, value in witness.items():
+        values[f"witness_{name}"][where, 0] = value
+
+
+def leave(values, where, status, reason=""):
+    """Take the results out of some cells."""
+    for array in values.values():
+        array[where] = {"f": np.nan, "i": -1, "u": 0}.get(array.dtype.kind, reason)
+    values["status"][where] = status

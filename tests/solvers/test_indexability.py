@@ -1,0 +1,114 @@
+import itertools
+import math
+from dataclasses import replace
+from decimal import Decimal, localcontext
+
+import numpy as np
+import pytest
+
+import lazybandit as lb
+from lazybandit.model.arm import standard_chain
+from lazybandit.model.beliefs import Chain
+from lazybandit.solvers.controller import bellman_residual, room_for_cuts, solve_controller
+from lazybandit.solvers.grid import first_nodes
+from lazybandit.solvers.grid_index import solve_on_grid
+from lazybandit.solvers.scan import scan_thresholds
+from tests import random_arms, reference, slow_solver
+
+
+@pytest.mark.parametrize("row", reference.rows("margins.csv"), ids=lambda row: row["name"])
+def test_reference_margins(row):
+    found = lb.check_indexability(reference.arm_of(row), row["beta"])
+    assert (found.verdict, found.threshold_policy, found.witness) == ("consistent", True, None)
+    assert found.margin == pytest.approx(row["margin"], rel=0.01)
+    assert 0 < found.resolution <= 0.03
+
+
+def test_the_margin_is_no_higher_than_the_marginal_work_anywhere():
+    random = np.random.default_rng(0)
+    for arm in random_arms.seeded(random_arms.ordinary, 60, seed=3):
+        switches = [slow_solver.exact_switch(arm, 0.95, z) for z in random.random(15)]
+        least = min(switch[1] for switch in switches if switch)
+        assert 0 < lb.check_indexability(arm, 0.95).margin <= 1.01 * least
+
+
+def test_the_margin_reaches_the_limit_beside_a_cycle_of_a_rest_and_an_ack():
+    """At 1e-13 from the cycle's belief, g is still over 1% above its limit."""
+    arm = lb.Arm(0.17, 0.31, 0.05, 0.98, K=1)
+    with localcontext(prec=60):
+        _, ack, rest = slow_solver.branches(arm, Decimal)
+        z = Decimal("0.3")
+        for _ in range(100):
+            z = slow_solver.step(ack, slow_solver.step(rest, z)[1])[1]
+        near, nearer = (
+            slow_solver.exact_switch(arm, 0.999, z + Decimal(step), most_cuts=400)[1]
+            for step in ("1e-13", "1e-55")
+        )
+    assert near > 1.01 * nearer
+    assert lb.check_indexability(arm, 0.999).margin == pytest.approx(nearer, rel=0.005)
+
+
+def test_the_verdict_depends_on_neither_the_rewards_nor_the_names():
+    for arm in random_arms.seeded(random_arms.ordinary, 40, seed=4):
+        found = lb.check_indexability(arm, 0.9)
+        for other in (
+            replace(arm, R0=50 * arm.R0 - 9, R1=50 * arm.R1 - 9),
+            replace(arm, rho0=1 - arm.rho0, rho1=1 - arm.rho1),
+            lb.Arm(1 - arm.p10, 1 - arm.p00, arm.rho1, arm.rho0, arm.R1, arm.R0, arm.K),
+        ):
+            again = lb.check_indexability(other, 0.9)
+            assert again.verdict == found.verdict
+            assert again.margin == pytest.approx(found.margin, rel=1e-3)
+
+
+def test_equal_rewards_are_consistent():
+    assert lb.check_indexability(lb.Arm(0.9, 0.1, 0.2, 0.8, 3, 3), 0.99).verdict == "consistent"
+
+
+def test_probabilities_of_zero_and_one():
+    """Theorem 2 makes these arms indexable, as β < 1/3."""
+    for p00, p10, rho0, rho1, k in itertools.product(
+        [0, 0.6, 1], [0, 0.3, 1], [0, 0.2], [0.7, 1], [1, 2, math.inf]
+    ):
+        if abs(p00 - p10) < 1 or k < math.inf:
+            found = lb.check_indexability(lb.Arm(p00, p10, rho0, rho1, K=k), 0.3)
+            assert found.verdict == "consistent"
+            assert 1 - 0.3 / 0.7 <= found.margin <= 1 + 1e-12  # the future adds at most β / (1 − β)
+
+
+# Not a lazy arm: its rest has a transition matrix of its own, which keeps a good state good and
+# heals a bad one, while a play mostly spoils both. The best belief is then not the first to play.
+NO_THRESHOLD = Chain(p00=0.05, p10=0.95, rho0=0.2, rho1=0.8, shift=0.02, memory=0.95)
+
+
+def gain_from_the_other_action(chain, beta, z, subsidy):
+    """The most that "play below z" loses by its action at any belief, from value iteration."""
+    x, values = np.linspace(0, 1, 2001), np.zeros(2001)
+    nack, ack, _ = slow_solver.branches(lb.Arm(*chain[:4]))
+    moves = [slow_solver.step(branch, x) for branch in (nack, ack)]
+    for _ in range(400):
+        play = 1 - x + beta * sum(chance * np.interp(to, x, values) for chance, to in moves)
+        rest = subsidy + beta * np.interp(chain.shift + chain.memory * x, x, values)
+        values = np.maximum(play, rest)
+    return np.max(values - np.where(x < z, play, rest))
+
+
+def test_both_certificates_fail_on_a_threshold_policy_that_is_not_optimal():
+    chain, cuts = NO_THRESHOLD, room_for_cuts()
+    controller = solve_controller(chain, 0.9, 0.5, cuts)
+    assert controller.size > 0
+    assert gain_from_the_other_action(chain, 0.9, 0.5, controller.subsidy) > 0.01
+    assert bellman_residual(chain, 0.9, controller, cuts) > 0.01
+    assert solve_on_grid(chain, 0.9, 0.5, 1e-4, first_nodes(chain)).residual > 0.01
+    assert not scan_thresholds(chain, 0.9, 1e-4).optimal
+
+
+@pytest.mark.parametrize("step", [-1e-6, 1e-6, 0.1])
+def test_the_certificate_fails_on_a_policy_that_suits_another_subsidy(step):
+    for arm in random_arms.seeded(random_arms.ordinary, 30, seed=5):
+        chain, cuts = standard_chain(arm), room_for_cuts()
+        controller = solve_controller(chain, 0.9, 0.45, cuts)
+        if controller.size:
+            assert bellman_residual(chain, 0.9, controller, cuts) <= controller.rounding
+            wrong = controller._replace(subsidy=controller.subsidy + step)
+            assert bellman_residual(chain, 0.9, wrong, cuts) > abs(step) / 2
