@@ -34,7 +34,9 @@ def sweep(words: list[str], dry_run: bool) -> int:
     run = run_request(request)
     store = Store.open(request.store)
     rows = list(Summary(store).rows())
-    rows.append(("Computed", f"{wording.counted(run.computed, 'cell')} in {wording.duration(run.seconds)}"))
+    rows.append(
+        ("Computed", f"{wording.counted(run.computed, 'cell')} in {wording.duration(run.seconds)}")
+    )
     if written := violations.write_witnesses(store):
         rows.append(("Witnesses", f"{written:,} in {violations.witness_folder(request.store)}"))
     _show(wording.table([*rows, ("Store", request.store.shown)]))

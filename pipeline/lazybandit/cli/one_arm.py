@@ -18,7 +18,16 @@ from lazybandit.sweep.entries import SHARED, TABLES, AnyArm, kind_of
 from lazybandit.sweep.overrides import parse_override
 from lazybandit.sweep.parameters import PARAMETERS, constant
 
-_DEFAULTS = {"rho0": 0, "rho1": 1, "R0": 0, "R1": 1, "K": 1, "beta": 0.99, "beliefs": 11, "tol": 1e-4}
+_DEFAULTS = {
+    "rho0": 0,
+    "rho1": 1,
+    "R0": 0,
+    "R1": 1,
+    "K": 1,
+    "beta": 0.99,
+    "beliefs": 11,
+    "tol": 1e-4,
+}
 _RESTS_SHOWN = 8
 
 
@@ -61,7 +70,10 @@ def _verdict(arm: AnyArm, beta: float, found: Indexability) -> Iterator[tuple[st
     if witness := found.witness:
         place = f"state {witness.state}" if witness.belief is None else f"belief {witness.belief}"
         low, high = witness.subsidies
-        yield "Witness", f"at {place}, rest is better at subsidy {low:.10g}, and play at {high:.10g}"
+        yield (
+            "Witness",
+            f"at {place}, rest is better at subsidy {low:.10g}, and play at {high:.10g}",
+        )
     if isinstance(arm, Arm):
         yield "Threshold", "optimal" if found.threshold_policy else "not found optimal"
         covered = theorem_coverage(arm, beta)

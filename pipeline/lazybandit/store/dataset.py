@@ -16,7 +16,9 @@ def open_dataset(store: Store, *, dask: bool) -> "xr.Dataset":
 
     small = sum(array.nbytes for array in store.arrays.values()) <= _IN_MEMORY
     chunks: Any = {} if dask and not small else None
-    dataset: xr.Dataset = xr.open_zarr(store.source, chunks=chunks, consolidated=True, zarr_format=3)
+    dataset: xr.Dataset = xr.open_zarr(
+        store.source, chunks=chunks, consolidated=True, zarr_format=3
+    )
     if small:
         # Against the order of writing, so that a cell which reads as done has its results.
         for name in (*reversed(RECORDS), *dataset.variables):

@@ -146,7 +146,14 @@ class Store:
             store._check_files()
         except InputError:
             raise
-        except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OSError) as error:
+        except (
+            ValueError,
+            TypeError,
+            LookupError,
+            AttributeError,
+            RecursionError,
+            OSError,
+        ) as error:
             cause = f"its {ROOT} cannot be read ({type(error).__name__}: {error})"
             raise damaged(place.shown, cause) from None
         return store

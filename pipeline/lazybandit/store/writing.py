@@ -38,7 +38,9 @@ def write(store: Store, block: Block, values: Mapping[str, Array]) -> None:
         names |= set(store.dense)
 
     def put(name: str) -> None:
-        _put(store.arrays[name], block, values[name] if name in values else store.blank(name, block))
+        _put(
+            store.arrays[name], block, values[name] if name in values else store.blank(name, block)
+        )
 
     # In threads, S3 takes the writes side by side, and Ctrl-C waits for those under way.
     with ThreadPoolExecutor(1 if store.place.local else 16) as pool:

@@ -41,7 +41,9 @@ class Selection:
         settled = records["computed"] | records["undefined"]
         unfinished = np.isin(records["status"], (Status.PENDING, Status.FAILED))
         # The second kind was cut off between its results and its status.
-        result: Bools = (~settled & self.bits(store) != 0) | (unfinished & _complete(store, settled))
+        result: Bools = (~settled & self.bits(store) != 0) | (
+            unfinished & _complete(store, settled)
+        )
         return result
 
     def count_settled(self, store: Store) -> int:

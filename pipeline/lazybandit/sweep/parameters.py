@@ -34,7 +34,9 @@ PARAMETERS = {
         Parameter("beta", "discount factor", checks.discount),
         Parameter("K", "transitions in a rest", checks.transitions),
         Parameter("p00", "probability of staying in the bad state", checks.probability),
-        Parameter("p10", "probability of moving from the good state to the bad", checks.probability),
+        Parameter(
+            "p10", "probability of moving from the good state to the bad", checks.probability
+        ),
         Parameter("rho0", "probability of an ACK in the bad state", checks.probability),
         Parameter("rho1", "probability of an ACK in the good state", checks.probability),
         Parameter("R0", "reward in the bad state", checks.reward),

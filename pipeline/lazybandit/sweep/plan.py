@@ -65,7 +65,11 @@ class Plan:
     def to_do(self) -> int:
         """How many of the cells that are asked for lack something that is asked for."""
         cells = self.request.config.parameters.cells
-        if self.old and self.old_parameters and {*self.request.quantities} <= {*self.old.quantities}:
+        if (
+            self.old
+            and self.old_parameters
+            and {*self.request.quantities} <= {*self.old.quantities}
+        ):
             cells -= self.selection(self.old_parameters).count_settled(self.old)
         return cells
 

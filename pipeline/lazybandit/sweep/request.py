@@ -90,7 +90,10 @@ def _find(sweep: str) -> tuple[str, Path]:
 
 def _with_paths_from(file: Path, data: dict[str, Any]) -> dict[str, Any]:
     """A path in a sweep file is relative to that file."""
-    for section, names in ((data, ("arms", "store", "report")), (data["cluster"], clusters.PATH_KEYS)):
+    for section, names in (
+        (data, ("arms", "store", "report")),
+        (data["cluster"], clusters.PATH_KEYS),
+    ):
         for key in names:
             value = section.get(key)
             if isinstance(value, str) and value and "://" not in value and not _is_off(value):

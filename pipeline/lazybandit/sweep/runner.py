@@ -133,7 +133,9 @@ class Runner:
         except Exception as error:
             raise StoppedError(f"the Dask scheduler no longer answers ({error})") from error
         # Fetching in the client's own loop cannot block this one, if the worker dies meanwhile.
-        waiter = asyncio.run_coroutine_threadsafe(self._fetch(future), self._client.loop.asyncio_loop)
+        waiter = asyncio.run_coroutine_threadsafe(
+            self._fetch(future), self._client.loop.asyncio_loop
+        )
         self._tasks[waiter] = _Task(batch, worker, future)
 
     async def _fetch(self, future: Future) -> Any:

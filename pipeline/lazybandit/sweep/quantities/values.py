@@ -39,7 +39,9 @@ def _solve(arm: Any, beta: float, subsidy: float, config: Config) -> Values:
 
 
 def compute(cell: Cell, config: Config) -> dict[str, Any]:
-    found = [[_solve(arm, cell.beta, eta, config) for eta in config.subsidies] for arm in cell.entries]
+    found = [
+        [_solve(arm, cell.beta, eta, config) for eta in config.subsidies] for arm in cell.entries
+    ]
     return {
         name: [[getattr(values, field) for values in row] for row in found]
         for name, field in _FIELDS.items()
