@@ -40,6 +40,7 @@ _COMMANDS = {
         "write a store as a table or as NetCDF",
         _STORE,
         ("file", None, "FILE", "ending in .csv, .parquet or .nc"),
+        ("variables", "*", "VARIABLE", "export only these"),
     ),
     "arm": (
         "show the verdict and the index table of one arm",

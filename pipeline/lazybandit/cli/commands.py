@@ -69,10 +69,10 @@ def report(store: str, folder: str | Path | None) -> int:
     return 0
 
 
-def export(store: str, file: str) -> int:
+def export(store: str, file: str, variables: list[str]) -> int:
     from lazybandit.store.export import export
 
-    export(store, file)
+    export(store, file, variables)
     _show(wording.table([("Exported", file)]))
     return 0
 

@@ -56,7 +56,7 @@ class Job:
         }
 
     def run(self, parameters: Mapping[str, Array], missing: Array) -> Outcome:
-        """Compute the quantities whose bits are set in `missing`, for as many cells as time allows."""
+        """Compute the quantities whose bits are in `missing`, for as many cells as time allows."""
         start, config = time.perf_counter(), self._config
         values = _Rows(self._variables, len(missing))
         computed, undefined = [], np.zeros_like(missing)

@@ -33,7 +33,8 @@ def parse_override(line: object) -> Override:
         return Override(path, RESET)
     if not (isinstance(line, str) and equals and value and all(path)):
         raise InputError(
-            f"{keys.brief(line)} is no override. Write KEY=VALUE without spaces, as in beta=0.9,0.99."
+            f"{keys.brief(line)} is no override. Write KEY=VALUE without spaces, "
+            "as in beta=0.9,0.99."
         )
     if path[-1] in _TEXT_KEYS or (path[-1] in _TEXT_OR_LIST_KEYS and value[0] not in "[{"):
         if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":

@@ -200,6 +200,7 @@ def _conflict(old: Store, differences: list[tuple[str, Any, Any]]) -> InputError
     if key.replace(".", "_") in PARAMETERS and isinstance(theirs, int | float | str):
         axis = f"make {key} an axis that includes {theirs}, " if ours is not None else ""
     return InputError(
-        f"the store {old.place.shown} holds results that cannot be mixed with these: {shown}{more}. "
-        f"Undo the change, {axis}choose another store=PATH, or replace it with overwrite=true."
+        f"the store {old.place.shown} holds results that cannot be mixed with these: "
+        f"{shown}{more}. Undo the change, {axis}choose another store=PATH, or replace it with "
+        "overwrite=true."
     )
