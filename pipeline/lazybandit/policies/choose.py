@@ -20,30 +20,55 @@ def uniform(key: np.uint64, counter: int) -> float:
 
 
 @inner_kernel
-def choose_highest(priority: Floats, chosen: Ints) -> None:
-    """Fill `chosen` with the arms of highest priority, as a heap with the lowest on top."""
-    plays = len(chosen)
+def _move_forward(values: Floats, low: int, high: int, pivot: float, ties: bool) -> int:
+    """Put the values above `pivot` first, and return where they end. It never branches on data."""
+    for i in range(low, high):
+        value = values[i]
+        values[i], values[low] = values[low], value
+        low += (value > pivot) | (ties & (value == pivot))
+    return low
+
+
+@inner_kernel
+def _select(values: Floats, rank: int) -> float:
+    """Quickselect: the value that has `rank` others before it in falling order."""
+    low, high = 0, len(values)
+    while True:
+        a, b, c = values[low], values[(low + high) // 2], values[high - 1]
+        pivot = max(min(a, b), min(max(a, b), c))
+        above = _move_forward(values, low, high, pivot, False)
+        if above > rank:
+            high = above
+        elif above > low:
+            low = above
+        else:  # the pivot is the highest left, so take out its equals
+            low = max(_move_forward(values, low, high, pivot, True), low + 1)
+            if low > rank:
+                return float(pivot)
+
+
+@inner_kernel
+def choose_highest(priority: Floats, chosen: Ints, scratch: Floats) -> None:
+    """Fill `chosen` with the arms of highest priority. Ties go to the lowest numbers."""
+    arms, plays = len(priority), len(chosen)
     if plays == 1:
         best, top = 0, priority[0]
-        for m in range(1, len(priority)):
+        for m in range(1, arms):
             best, top = (m, priority[m]) if priority[m] > top else (best, top)
         chosen[0] = best
         return
-    for m in range(len(priority)):
-        if m < plays:
-            at = plays - 1 - m
-        elif priority[m] > priority[chosen[0]]:
-            at = 0
-        else:
-            continue
-        while 2 * at + 1 < plays:
-            child = 2 * at + 1
-            if child + 1 < plays and priority[chosen[child + 1]] < priority[chosen[child]]:
-                child += 1
-            if priority[chosen[child]] >= priority[m]:
-                break
-            chosen[at], at = chosen[child], child
-        chosen[at] = m
+    for m in range(arms):
+        scratch[m] = priority[m]
+    least, count = _select(scratch, plays - 1), 0
+    for m in range(arms):
+        chosen[count] = m
+        count += priority[m] > least
+    for m in range(arms):
+        if priority[m] == least:
+            chosen[count] = m
+            count += 1
+            if count == plays:
+                return
 
 
 @inner_kernel

@@ -113,7 +113,7 @@ class _Trial:
         discounted = max(math.ceil(3.5 / -math.log(beta)), 8)
         if policy != "weighted_random":
             # Priorities that differ only by rounding are tied, and go to the lowest arm number.
-            tie_break = 1e-12 * float(np.abs(priority.values).max())
+            tie_break = 1e-12 * float(np.abs(priority.values).max(initial=1e-200))
             no_gain = np.empty((0, 0))
             return Setup(model, assumed, priority, tie_break, self.worth, no_gain, beta, discounted)
         # Weighted random play is worth nearly what uniform random play is, which is linear.

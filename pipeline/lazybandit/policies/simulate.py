@@ -15,12 +15,7 @@ import numpy as np
 
 from lazybandit.compiled import Floats, Ints, inner_kernel
 from lazybandit.model.beliefs import ACK, NACK, Chain, update
-from lazybandit.policies.choose import (
-    choose_highest,
-    choose_weighted,
-    scramble,
-    uniform,
-)
+from lazybandit.policies.choose import choose_highest, choose_weighted, scramble, uniform
 from lazybandit.policies.tables import Tables, look_up
 
 LONG_PATHS = 32  # the first paths run through all the recorded sessions, even after they end
@@ -88,7 +83,7 @@ def simulate(
                     gains[m] = setup.gain[1, m] + (setup.gain[0, m] - setup.gain[1, m]) * belief[m]
                 earned -= choose_weighted(priority, gains, key, chosen, running)
             else:
-                choose_highest(priority, chosen)
+                choose_highest(priority, chosen, running)
 
             luck = 0.0
             for k in range(len(chosen)):

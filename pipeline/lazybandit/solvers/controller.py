@@ -108,7 +108,8 @@ def bellman_residual(chain: Chain, beta: float, controller: Controller, cuts: Fl
     """The most that one Bellman step improves the controller's value V, over all beliefs.
 
     With r this residual, V ≤ V* ≤ V + r / (1 − β). Between two cuts V is linear, and the Bellman
-    step of a convex V is convex, so r is reached at a cut or at 0 or 1.
+    step of a convex V is convex, so r is reached at a cut or at 0 or 1. A step that lowers V there
+    counts too, since it shows that V is not the value of any policy.
     """
     if not controller.kink >= 0:
         return np.inf  # the optimal value is convex, and this one is not
@@ -133,5 +134,5 @@ def bellman_residual(chain: Chain, beta: float, controller: Controller, cuts: Fl
         rest = controller.subsidy + beta * (controller.slope * rested + controller.kink * rest)
         if point == -2:
             gain = play - now  # (1 − β) V(0), kept apart so that β near 1 costs no digits
-        residual = max(residual, max(play, rest) - now - gain)
+        residual = max(residual, abs(max(play, rest) - now - gain))
     return residual

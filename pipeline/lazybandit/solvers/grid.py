@@ -13,7 +13,7 @@ from lazybandit.compiled import Bools, Floats, Ints, inner_kernel, kernel
 from lazybandit.model.beliefs import ACK, NACK, REST, Chain, update
 from lazybandit.solvers.banded import Factors, factor
 
-MAX_NODES = 8000
+_MAX_CELLS, _MAX_ENTRIES = 200_000, 30e6  # the entries of the factors take 240 MB
 _MOST_PIECES = 4  # into which one round cuts a cell; a coarse grid misjudges where its error lies
 _NARROWEST = 1e-11  # below this, rounding hides a cell's slope
 ERROR, WORST, WORST_SHARE = range(3)  # the rows of a blame table, which has a column for each cell
@@ -54,6 +54,7 @@ def stationary(chain: Chain) -> float:
 @inner_kernel
 def locate(nodes: Floats, belief: float, near: int) -> tuple[int, float]:
     """The cell of a belief and its right node's share, found by walking from the cell `near`."""
+    near = min(near, len(nodes) - 2)
     while near > 0 and belief < nodes[near]:
         near -= 1
     while near < len(nodes) - 2 and belief >= nodes[near + 1]:
@@ -165,12 +166,26 @@ def charge(blame: Floats, nodes: Floats, bends: Floats, moves: Moves, flows: Flo
     return max(over, under)
 
 
+@inner_kernel
+def _pieces(wanted: float) -> int:
+    return min(max(int(wanted + 0.7), 1), _MOST_PIECES)
+
+
+@inner_kernel
+def _count_pieces(roots: Floats, density: float) -> int:
+    count = 0
+    for root in roots:
+        count += _pieces(density * root)
+    return count
+
+
 @kernel
-def refine(nodes: Floats, blame: Floats, factor: float) -> Floats:
+def refine(nodes: Floats, blame: Floats, factor: float, entries: int) -> Floats:
     """Add the fewest nodes that should shrink the error by `factor`; none if that is impossible.
 
     Cutting a cell into k pieces divides its error by k², so k goes as the cube root of the error.
     One new node in each cell goes on its worst landing, where it removes that error outright.
+    The factors have `entries` now, and grow at worst as the square of the cells.
     """
     cells = len(nodes) - 1
     roots = np.zeros(cells)
@@ -181,15 +196,18 @@ def refine(nodes: Floats, blame: Floats, factor: float) -> Floats:
             total += blame[ERROR, j]
             total_root += roots[j]
             largest = max(largest, roots[j])
-    if not 0 < total < np.inf:
+    room = min(cells * np.sqrt(_MAX_ENTRIES / entries), _MAX_CELLS)
+    if not 0 < total < np.inf or room <= 1.1 * cells:
         return nodes
     density = np.sqrt(factor * total_root / total)
     density = min(max(density, 2 / largest), 2 * _MOST_PIECES / largest)
+    while _count_pieces(roots, density) > room:
+        density *= 0.9
 
-    finer = np.empty(_MOST_PIECES * cells + 1)
+    finer = np.empty(_count_pieces(roots, density) + 1)
     size = 0
     for j in range(cells):
-        pieces = min(max(int(density * roots[j] + 0.7), 1), _MOST_PIECES)
+        pieces = _pieces(density * roots[j])
         width, worst = nodes[j + 1] - nodes[j], blame[WORST_SHARE, j]
         moved = min(max(int(worst * pieces + 0.5), 1), pieces - 1)
         if min(worst, 1 - worst) * width < _NARROWEST:
@@ -198,4 +216,4 @@ def refine(nodes: Floats, blame: Floats, factor: float) -> Floats:
             finer[size] = nodes[j] + width * (worst if 0 < k == moved else k / pieces)
             size += 1
     finer[size] = nodes[cells]
-    return finer[: size + 1] if size < MAX_NODES else nodes
+    return finer

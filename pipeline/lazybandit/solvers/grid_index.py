@@ -28,6 +28,7 @@ from lazybandit.solvers.grid import (
 )
 
 _MAX_ROUNDS = 200
+_ROUNDING = 8 * float(np.finfo(np.float64).eps)
 
 
 class GridSwitch(NamedTuple):
@@ -35,7 +36,7 @@ class GridSwitch(NamedTuple):
     work: float
     error: float  # above `tol` if the grid could not be refined far enough
     residual: float  # the most that the other action gains at any node
-    nodes: int
+    entries: int  # of the factors, which limit the grid
 
 
 @kernel
@@ -84,10 +85,11 @@ def _solve(
     start = np.zeros(n)
     start[resting - 1], start[resting] = 1.0, -1.0
     visits = visits_of(factors, start)
-    gain = work = 0.0
+    gain = work = traffic = 0.0
     for i in range(resting):
         gain += visits[i] * (1 - nodes[i])
         work += visits[i]
+        traffic += abs(visits[i])
     subsidy = gain / work
 
     for i in range(resting):
@@ -98,6 +100,8 @@ def _solve(
     flows = flows_of(moves, beta, plays, visits)
     caution = 1 + 100 / n  # a coarse grid blurs V, which hides some of its bends
     error = caution * charge(blame, nodes, bends, moves, flows) / abs(work)
+    # The two starts each bring 1 / (1 − β) visits, which all but cancel.
+    error += _ROUNDING * (traffic + 1 / (1 - beta)) * (1 + abs(subsidy)) / abs(work)
 
     residual, doubts = 0.0, np.zeros(n)
     for i in range(n):
@@ -111,7 +115,7 @@ def _solve(
         charge(blame, nodes, bends, moves, flows)
         visits = visits_of(factors, arrivals(moves, flows, n))
         charge(blame, nodes, bends, moves, flows_of(moves, beta, plays, visits))
-    return GridSwitch(subsidy, work, error, residual, n)
+    return GridSwitch(subsidy, work, error, residual, len(factors.entries))
 
 
 @kernel
@@ -123,7 +127,7 @@ def solve_on_grid(chain: Chain, beta: float, z: float, tol: float, nodes: Floats
         switch = _solve(chain, beta, z, tol, nodes, blame)
         if max(switch.error, switch.residual) <= tol:
             break
-        finer = refine(nodes, blame, 1.5 * max(switch.error, switch.residual) / tol)
+        finer = refine(nodes, blame, 2 * max(switch.error, switch.residual) / tol, switch.entries)
         if len(finer) == len(nodes):
             break
         nodes = finer

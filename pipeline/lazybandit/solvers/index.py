@@ -10,7 +10,7 @@ from lazybandit.model.arm import Arm, reward_scale, standard_beliefs, standard_c
 from lazybandit.model.finite import FiniteArm, MultiStateArm
 from lazybandit.solvers.finite import finite_index
 from lazybandit.solvers.results import IndexTable
-from lazybandit.solvers.switches import closed_switches, solve_on_grids
+from lazybandit.solvers.switches import all_switches
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -50,11 +50,6 @@ def whittle_index(
     chain, (low, span) = standard_chain(arm), reward_scale(arm)
     if span == 0:
         return IndexTable(points, np.full(len(points), low), np.zeros(len(points)), True)
-    thresholds = standard_beliefs(arm, points)
-    switches = closed_switches(chain, beta, thresholds)
-    still_open = np.isnan(switches.subsidy).nonzero()[0].tolist()
-    solve_on_grids(chain, beta, thresholds, tol, switches, still_open)
-    error = span * switches.error + _EPSILON * abs(low)
-    return IndexTable(
-        points, low + span * switches.subsidy, error, bool(switches.error.max() <= tol)
-    )
+    subsidy, _, error, _ = all_switches(chain, beta, standard_beliefs(arm, points), tol)
+    absolute = span * error + _EPSILON * abs(low)
+    return IndexTable(points, low + span * subsidy, absolute, bool(error.max() <= tol))

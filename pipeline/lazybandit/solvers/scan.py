@@ -1,8 +1,8 @@
 """Scan the thresholds of a two-state arm, for their optimality and their least marginal work.
 
-The marginal work g(z) is piecewise linear. It jumps where some sequence of outcomes leads from z
-back to z, and dips most where that sequence is short and likely. So the scan covers an even grid,
-both sides of those periodic beliefs, and the limits that no finite distance from them reaches.
+The marginal work g(z) is piecewise linear, and dips most beside the cycles that are short and
+likely. So the scan covers an even grid, both sides of those cycles, and the limits that no finite
+distance from them reaches.
 """
 
 import math
@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lazybandit.compiled import Floats, inner_kernel
-from lazybandit.model.beliefs import ACK, NACK, REST, Chain, branch, update
-from lazybandit.solvers.switches import Switches, closed_switches, solve_on_grids
+from lazybandit.compiled import Floats
+from lazybandit.model.beliefs import Chain
+from lazybandit.solvers.cycles import BESIDE, LETTERS, find_cycles
+from lazybandit.solvers.switches import WORK, all_switches, closed_switches, solve_on_grids
 
 _EVEN = np.arange(257) / 256
-_BESIDE = 1e-10  # how far from a periodic belief its one-sided limits are taken
-_WORDS = 3 + 9 + 27  # the sequences of up to three outcomes
-_ZOOMS, _ZOOM = 3, np.arange(1, 16) / 16
+_ZOOMS, _ZOOM = 2, np.arange(1, 32) / 32
 
 
 class Scan(NamedTuple):
@@ -30,45 +29,41 @@ class Scan(NamedTuple):
     error: float
 
 
-@inner_kernel
-def _find_periodic(chain: Chain, beliefs: Floats) -> None:
-    """The belief that each sequence of outcomes attracts, when repeated; NaN where none does."""
-    for word in range(len(beliefs)):
-        # The matrix [[a, b], [c, d]] of the sequence takes (π, 1 − π) to the next belief.
-        a, b, c, d = 1.0, 0.0, 0.0, 1.0
-        letters = word
-        while letters >= 0:
-            like0, like1, next0, next1 = branch(chain, letters % 3)
-            a, b, c, d = a * like0, b * like1, c * like0, d * like1
-            a, b = a * next0 + b * next1, a * (1 - next0) + b * (1 - next1)
-            c, d = c * next0 + d * next1, c * (1 - next0) + d * (1 - next1)
-            letters = letters // 3 - 1
-        lead = (abs(a - d) + math.sqrt((a - d) ** 2 + 4 * abs(b * c))) / 2
-        beliefs[word] = lead / (lead + b) if a >= d else c / (c + lead)
+def scan_thresholds(chain: Chain, beta: float, tol: float) -> Scan:
+    beliefs, following, factors = find_cycles(chain, beta)
+    # Thresholds matter most among the beliefs that the arm keeps coming back to.
+    low, width = beliefs.min(), np.ptp(beliefs)
+    parts = (_EVEN, low + width * _EVEN[1:-1], beliefs - BESIDE, beliefs + BESIDE)
+    thresholds = np.unique(np.concatenate(parts).clip(0, 1))
+    bases = np.searchsorted(thresholds, following.clip(0, 1))
+
+    gap = min(2 * math.sqrt(tol), 0.1)  # a grid is costly, so a loose tolerance takes fewer
+    table = closed_switches(chain, beta, thresholds, skip=min(gap / 4, width / 32))
+    # A grid blurs the jump at a longer cycle, so only the fixed points' limits may rest on one.
+    limits = factors * table[WORK, bases]
+    if np.isnan(table[WORK]).any():
+        needed = (np.isnan(limits) & (factors < 1))[:LETTERS].nonzero()[0]
+        table[:, bases[needed]] = all_switches(chain, beta, thresholds[bases[needed]], tol)
+        limits[needed] = factors[needed] * table[WORK, bases[needed]]
+        solve_on_grids(chain, beta, thresholds, tol, table, _spread(thresholds, table[WORK], gap))
+        solved = ~np.isnan(table[WORK])
+        thresholds, table = thresholds[solved], table[:, solved]
+
+    subsidy, work, error, shortfall = table
+    least = min(work.min(), _zoom(chain, beta, thresholds, int(work.argmin())))
+    return Scan(
+        optimal=not shortfall.any(),
+        nested=bool((subsidy[1:] - subsidy[:-1] <= error[1:] + error[:-1]).all()),
+        margin=float(np.fmin.reduce(limits, initial=least)),
+        resolution=float((thresholds[1:] - thresholds[:-1]).max()),
+        error=float(error.max()),
+    )
 
 
-def _limits(chain: Chain, beta: float, periodic: Floats) -> dict[float, float]:
-    """{threshold: factor}: g tends to factor · g(threshold) on the other side of a fixed point.
-
-    On that side the same outcome repeats ever more often before the belief crosses over, so
-    acting differently once only delays what follows.
-    """
-    limits = {}
-    if chain.rho0 < chain.rho1:  # or else all updates share one fixed point
-        if chain.memory > 0:
-            limits[periodic[REST] - _BESIDE] = 1 - beta
-        for outcome in (NACK, ACK):
-            like0, like1, _, _ = branch(chain, outcome)
-            if chain.p00 > chain.p10 and like0 * like1 > 0:
-                chance = update(chain, outcome, periodic[outcome])[0]
-                limits[periodic[outcome] + _BESIDE] = 1 - beta * chance
-    return {z: factor for z, factor in limits.items() if 3 * _BESIDE < z < 1 - 3 * _BESIDE}
-
-
-def _spread(thresholds: Floats, solved: Floats, gap: float) -> list[int]:
+def _spread(thresholds: Floats, work: Floats, gap: float) -> list[int]:
     """Few enough of the unsolved thresholds, so that none of the gaps left is much over `gap`."""
     chosen, last = [], 0.0
-    points, unsolved = thresholds.tolist(), np.isnan(solved).tolist()
+    points, unsolved = thresholds.tolist(), np.isnan(work).tolist()
     for i in range(len(points) - 1):
         if unsolved[i] and points[i + 1] - last <= gap:
             continue
@@ -78,49 +73,13 @@ def _spread(thresholds: Floats, solved: Floats, gap: float) -> list[int]:
     return chosen
 
 
-def scan_thresholds(chain: Chain, beta: float, tol: float) -> Scan:
-    periodic = np.empty(_WORDS)
-    _find_periodic(chain, periodic)
-    limits = _limits(chain, beta, periodic)
-    periodic = periodic[periodic == periodic]
-    low, high = (periodic.min(), periodic.max()) if len(periodic) else (0.0, 1.0)
-    # Thresholds matter most among the beliefs that the arm keeps coming back to.
-    parts = (_EVEN, low + (high - low) * _EVEN[1:-1], periodic - _BESIDE, periodic + _BESIDE)
-    thresholds = np.unique(np.concatenate(parts).clip(0, 1))
-
-    gap = min(2 * math.sqrt(tol), 0.1)  # a grid is costly, so a loose tolerance takes fewer
-    switches = closed_switches(chain, beta, thresholds, skip=gap / 4)
-    bases = np.searchsorted(thresholds, list(limits)).tolist()
-    if np.isnan(switches.subsidy).any():
-        needed = [i for i in bases if math.isnan(switches.subsidy[i])]
-        solve_on_grids(chain, beta, thresholds, tol, switches, needed)
-        others = _spread(thresholds, switches.subsidy, gap)
-        solve_on_grids(chain, beta, thresholds, tol, switches, others)
-    margins = [switches.work[i] * f for i, f in zip(bases, limits.values(), strict=True)]
-
-    solved = switches.subsidy == switches.subsidy
-    thresholds, (subsidy, work, error, shortfall) = (
-        thresholds[solved],
-        np.array(switches)[:, solved],
-    )
-    margins += [work.min(), _zoom(chain, beta, thresholds, int(work.argmin()))]
-    return Scan(
-        optimal=not shortfall.any(),
-        nested=bool((subsidy[1:] - subsidy[:-1] <= error[1:] + error[:-1]).all()),
-        margin=float(min(margins)),
-        resolution=float((thresholds[1:] - thresholds[:-1]).max()),
-        error=float(error.max()),
-    )
-
-
 def _zoom(chain: Chain, beta: float, thresholds: Floats, at: int) -> float:
     """The least g found by closing in on thresholds[at], where controllers close."""
     low, high = thresholds[max(at - 1, 0)], thresholds[min(at + 1, len(thresholds) - 1)]
     least = math.inf
     for _ in range(_ZOOMS):
         points = low + (high - low) * _ZOOM
-        found: Switches = closed_switches(chain, beta, points, skip=high - low)
-        work = np.where(found.subsidy == found.subsidy, found.work, math.inf)
+        work = np.fmin(closed_switches(chain, beta, points, skip=high - low)[WORK], math.inf)
         at = int(work.argmin())
         least, step = min(least, work[at]), (high - low) * _ZOOM[0]
         low, high = points[at] - step, points[at] + step

@@ -57,10 +57,10 @@ def solve_subsidised(
     values = guess.values if guess else np.zeros(len(nodes))
     for _ in range(_MAX_ROUNDS):
         blame = np.zeros((3, len(nodes) - 1))
-        solution, gap = _solve(chain, beta, price, beliefs, nodes, values, blame)
+        solution, gap, entries = _solve(chain, beta, price, beliefs, nodes, values, blame)
         if gap <= max(tol, solution.rounding):
             break
-        finer = refine(nodes, blame, 1.5 * gap / tol)
+        finer = refine(nodes, blame, 1.5 * gap / tol, entries)
         if len(finer) == len(nodes):
             break
         nodes, values = finer, np.interp(finer, nodes, solution.values)
@@ -76,8 +76,11 @@ def _solve(
     nodes: Floats,
     values: Floats,
     blame: Floats,
-) -> tuple[Solution, float]:
-    """Solve one grid. Returns the widest gap between the bounds, and charges it to the cells."""
+) -> tuple[Solution, float, int]:
+    """Solve one grid, and charge the gap between the bounds to its cells.
+
+    Also returns the widest gap, and the entries in the controller's factors.
+    """
     n = len(nodes)
     moves, place = moves_from(chain, nodes, nodes), elimination_order(chain, nodes)
     plays, earned = np.zeros(n, np.bool_), np.zeros(n)
@@ -128,7 +131,7 @@ def _solve(
     visits = visits_of(factors, arrivals(start, start.chance, n))
     charge(blame, nodes, bends, start, start.chance)
     charge(blame, nodes, bends, moves, flows_of(moves, beta, plays, visits))
-    return solution, gap
+    return solution, gap, 4 * len(factors.entries)
 
 
 @kernel

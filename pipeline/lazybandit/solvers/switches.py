@@ -1,6 +1,7 @@
-"""Where each threshold switches: exactly if its controller closes, and on a grid if not."""
+"""Where each threshold z switches: exactly if its controller closes, and on a grid if not.
 
-from typing import NamedTuple
+The result is a table in standard rewards, with a column for each z that is NaN until it is solved.
+"""
 
 import numpy as np
 
@@ -10,14 +11,10 @@ from lazybandit.solvers.controller import bellman_residual, room_for_cuts, solve
 from lazybandit.solvers.grid import first_nodes
 from lazybandit.solvers.grid_index import solve_on_grid
 
-
-class Switches(NamedTuple):
-    """For each threshold z, in standard rewards. An unsolved threshold has NaN for its subsidy."""
-
-    subsidy: Floats  # at which z is indifferent under "play below z"
-    work: Floats  # the marginal work g there
-    error: Floats  # of the subsidy as the index of z
-    shortfall: Floats  # by which that policy fails its optimality check, beyond the numerical error
+SUBSIDY = 0  # at which z is indifferent under "play below z"
+WORK = 1  # the marginal work g there
+ERROR = 2  # of the subsidy as the index of z
+SHORTFALL = 3  # by which that policy fails its optimality check, beyond the numerical error
 
 
 @inner_kernel
@@ -26,7 +23,6 @@ def _solve_closed(
 ) -> None:
     resume = -np.inf
     for i in range(len(thresholds)):
-        table[0, i] = np.nan
         if skip > 0 and thresholds[i] < resume:
             continue
         controller = solve_controller(chain, beta, thresholds[i], cuts)
@@ -35,27 +31,33 @@ def _solve_closed(
             continue
         residual = bellman_residual(chain, beta, controller, cuts)
         shortfall = 0.0 if residual <= controller.rounding else residual
-        table[0, i], table[1, i], table[3, i] = controller.subsidy, controller.work, shortfall
-        table[2, i] = controller.rounding + shortfall / (1 - beta) / abs(controller.work)
+        table[SUBSIDY, i], table[WORK, i] = controller.subsidy, controller.work
+        table[ERROR, i] = controller.rounding + shortfall / (1 - beta) / abs(controller.work)
+        table[SHORTFALL, i] = shortfall
 
 
-def closed_switches(chain: Chain, beta: float, thresholds: Floats, skip: float = 0.0) -> Switches:
+def closed_switches(chain: Chain, beta: float, thresholds: Floats, skip: float = 0.0) -> Floats:
     """Solve the thresholds whose controllers close, passing over `skip` after one that does not."""
-    table = np.zeros((4, len(thresholds)))
+    table = np.full((4, len(thresholds)), np.nan)
     _solve_closed(chain, beta, thresholds, skip, room_for_cuts(), table)
-    return Switches(*table)
+    return table
 
 
 def solve_on_grids(
-    chain: Chain, beta: float, thresholds: Floats, tol: float, switches: Switches, which: list[int]
+    chain: Chain, beta: float, thresholds: Floats, tol: float, table: Floats, which: list[int]
 ) -> None:
-    """Fill in the entries `which` of `switches`."""
+    """Fill in the columns `which` of `table`."""
     if not which:
         return
     nodes = first_nodes(chain)
     for i in which:
         found = solve_on_grid(chain, beta, thresholds[i], tol, nodes)
         shortfall = found.residual if found.residual > tol else 0.0
-        switches.subsidy[i], switches.work[i] = found.subsidy, found.work
-        switches.error[i] = found.error + shortfall / (1 - beta)
-        switches.shortfall[i] = shortfall
+        table[:, i] = found.subsidy, found.work, found.error + shortfall / (1 - beta), shortfall
+
+
+def all_switches(chain: Chain, beta: float, thresholds: Floats, tol: float) -> Floats:
+    table = closed_switches(chain, beta, thresholds)
+    still_open = np.isnan(table[SUBSIDY]).nonzero()[0].tolist()
+    solve_on_grids(chain, beta, thresholds, tol, table, still_open)
+    return table
