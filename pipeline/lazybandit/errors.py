@@ -1,5 +1,7 @@
 """The errors that a user is meant to see."""
 
+RESUME = "The results so far are kept: run it again, without overwrite=true, to finish."
+
 
 class InputError(ValueError):
     """Bad input. The message names the thing, the cause and the cure."""
@@ -13,7 +15,7 @@ class StoppedError(RuntimeError):
     """A run cannot go on. What it had computed is in the store."""
 
     def __str__(self) -> str:
-        return f"{self.args[0]}. The results so far are kept: run the same command to finish."
+        return f"{self.args[0]}. {RESUME}"
 
     @classmethod
     def in_writing(cls, store: str, error: Exception) -> "StoppedError":

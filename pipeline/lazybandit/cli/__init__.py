@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from lazybandit.cli import commands
-from lazybandit.errors import InputError, StoppedError
+from lazybandit.errors import RESUME, InputError, StoppedError
 from lazybandit.sweep.signals import orderly_stop
 from lazybandit.sweep.wording import say
 
@@ -105,8 +105,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except (KeyboardInterrupt, SystemExit) as stop:
-        resume = " Run it again, without overwrite=true, to go on from here."
-        say("Stopped." + (resume if command == "sweep" else ""))
+        say(f"Stopped. {RESUME}" if command == "sweep" else "Stopped.")
         return int(getattr(stop, "code", None) or 128 + signal.SIGINT)
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -88,7 +88,7 @@ class Place:
 
     def entries(self, folder: str = "") -> set[str]:
         """The names in a folder of the store."""
-        path = f"{self.path}/{folder}".rstrip("/")
+        path = f"{self.path}/{folder}" if folder else self.path
         try:
             paths = os.listdir(path) if self.local else self.fs.ls(path, detail=False)  # noqa: PTH208
         except (FileNotFoundError, NotADirectoryError):

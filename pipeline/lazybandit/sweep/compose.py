@@ -113,8 +113,8 @@ def _assign(data: dict[str, Any], path: list[str], value: Any) -> None:
         if isinstance(node, list):
             if not (part.isdecimal() and len(part) < 10 and (at := int(part)) < len(node)):
                 raise InputError(
-                    f"{'.'.join(path)} does not exist: {'.'.join(path[: depth - 1])} is a list, "
-                    f"whose {len(node)} items are numbered from 0."
+                    f"{'.'.join(path)} does not exist: {'.'.join(path[: depth - 1])} is a list "
+                    f"of {len(node)}, numbered from 0."
                 )
         else:
             node.setdefault(at, None)

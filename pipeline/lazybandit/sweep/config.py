@@ -13,7 +13,7 @@ from lazybandit.model import checks
 from lazybandit.model.arm import Arm
 from lazybandit.policies.evaluate import POLICIES
 from lazybandit.solvers.paper.settings import PaperSettings
-from lazybandit.sweep import keys
+from lazybandit.sweep import keys, wording
 from lazybandit.sweep.entries import Entry, parse_entries
 from lazybandit.sweep.parameters import PARAMETERS, Parameters, spaced, spelling, values_of
 
@@ -145,8 +145,8 @@ def _initial_beliefs(value: object, arms: tuple[Entry, ...]) -> str | tuple[floa
         return tuple(pi for pi, arm in zip(beliefs, arms, strict=True) for _ in range(arm.count))
     if len(beliefs) != (copies := sum(entry.count for entry in arms)):
         raise InputError(
-            f"{key} has {len(beliefs)} values, but needs one for each of the {copies} arms"
-            + (f", or for each of the {len(arms)} items of arms." if copies > len(arms) else ".")
+            f"{key} has {wording.counted(len(beliefs), 'value')}, but needs one for each arm "
+            f"({copies})" + (f", or each item of arms ({len(arms)})." if copies > len(arms) else ".")
         )
     return tuple(beliefs)
 

@@ -50,7 +50,7 @@ def load_request(sweep: str | os.PathLike[str], overrides: Sequence[str] = ()) -
         raise InputError(f"overwrite is {keys.brief(data['overwrite'])}, but it is true or false.")
 
     name = keys.text("name", name if data["name"] is None else data["name"])
-    store = Place.of(_path("store", data["store"], name))
+    store = _store_place(data["store"], name)
     # These change no number, and repeating the first would destroy the store.
     kept = [line for line in overrides if not line.lstrip("+").startswith(("overwrite", "cluster"))]
     return Request(
@@ -96,13 +96,13 @@ def _with_paths_from(file: Path, data: dict[str, Any]) -> dict[str, Any]:
     ):
         for key in names:
             value = section.get(key)
-            if isinstance(value, str) and value and "://" not in value and not _is_off(value):
+            if isinstance(value, str) and value and "://" not in value and not _is_switch(value):
                 section[key] = str(file.parent / os.path.expanduser(value))  # noqa: PTH111
     return data
 
 
-def _is_off(value: object) -> bool:
-    return str(value).lower() in ("none", "false")
+def _is_switch(value: object) -> bool:
+    return str(value).lower() in ("none", "false", "true")
 
 
 def _path(key: str, value: object, name: str) -> str:
@@ -114,14 +114,33 @@ def _path(key: str, value: object, name: str) -> str:
     return path.replace("{name}", name)
 
 
+def _can_write_in(folder: Path) -> bool:
+    """Whether the folder, or else the one in which it would be made, takes new files."""
+    nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))  # noqa: PTH110
+    return nearest.is_dir() and os.access(nearest, os.W_OK)
+
+
+def _store_place(value: object, name: str) -> Place:
+    place = Place.of(_path("store", value, name))
+    if place.local and Path.cwd().is_relative_to(place.path):
+        raise InputError(
+            f"store is {place.shown}, but it must be a folder of its own, such as store=my.zarr, "
+            "and not one that holds the current folder."
+        )
+    if place.local and not _can_write_in(Path(place.path).parent):
+        raise InputError(f"store is {place.shown}, but it must lie in a folder that can be written.")
+    return place
+
+
 def _report_folder(value: object, name: str, store: Place) -> Path | None:
-    if _is_off(value):
+    if str(value).lower() == "true":
+        raise InputError("report is true, but it must be a folder, or null for no report.")
+    if _is_switch(value):
         return None
     shown = _path("report", value, name)
     folder = Path(os.path.expanduser(shown))  # noqa: PTH111
     real = Path(os.path.realpath(folder))
-    nearest = next(path for path in (real, *real.parents) if os.path.exists(path))  # noqa: PTH110
-    if "://" in shown or not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+    if "://" in shown or not _can_write_in(real):
         raise InputError(f"report is {shown}, but it must be a local folder that can be written.")
     if store.local and real.is_relative_to(store.path):
         raise InputError(f"report is {shown}, but it must lie outside the store.")
