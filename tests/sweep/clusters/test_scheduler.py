@@ -11,7 +11,7 @@ import pytest
 from distributed import Security
 
 import lazybandit as lb
-from lazybandit.sweep.clusters import await_worker, connect
+from lazybandit.sweep.clusters import connect
 from tests.daemons import running, until
 from tests.sweep.clusters.small import assert_whole, lazybandit, sweep_file
 
@@ -74,9 +74,6 @@ def test_a_sweep_on_workers_that_cannot_see_the_store(secure):
             assert list(client.run(os.listdir, str(store)).values()) == [[]]
             assert_whole(lb.run_sweep(file, overrides=["K=1,3,5"], client=client), ks=(1, 3, 5))
             assert client.submit(sum, [1, 2]).result() == 3
-            client.retire_workers(list(client.nthreads()), close_workers=True)
-            with pytest.raises(lb.InputError, match=r"no worker arrived within 0\.2 s"):
-                await_worker(client, {"wait": 0.2})
 
 
 def test_wrong_tls_settings_are_named(secure, tmp_path):

@@ -10,7 +10,6 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from lazybandit.errors import InputError
-from lazybandit.sweep.clusters import common
 from lazybandit.sweep.clusters.job_scripts import QUEUES, JobSettings
 from lazybandit.sweep.clusters.jobs import JobQueue
 from lazybandit.sweep.clusters.local import Local
@@ -48,12 +47,6 @@ def job_script(cluster: Mapping[str, Any]) -> str | None:
 def connect(cluster: Mapping[str, Any]) -> AbstractContextManager["Client"]:
     """A client with at least one worker. Leaving the block stops whatever was started for it."""
     return _parse(cluster).connect()
-
-
-def await_worker(client: "Client", cluster: Mapping[str, Any]) -> None:
-    """Return at once if there is a worker. Raise `InputError` if none comes within `wait`."""
-    wait = common.seconds("wait", cluster["wait"])
-    common.wait_for_worker(client, wait, "Look at the workers' logs")
 
 
 def _parse(cluster: Mapping[str, Any]) -> Local | RunningScheduler | JobQueue:
