@@ -27,7 +27,7 @@ def made_up(folder, config, edit=None):
     random = np.random.default_rng(0)
     for block in store.blocks():
         parameters = {**ARM, **config, **store.parameters(block), "cell": store.cell_numbers(block)}
-        values = {name: store.blank(name, len(parameters["cell"])) for name in store.variables}
+        values = {name: store.blank(name, block) for name in store.variables}
         _fill(values, np.reshape(parameters["beta"], (-1, 1)), random)
         values["computed"][:] = 2 ** len(store.quantities) - 1
         if edit:

@@ -1,13 +1,15 @@
 """The figures of the conjecture's report, which has no selectors and so chooses its own views."""
 
+import xarray as xr
+
 from lazybandit.report import words
 from lazybandit.report.charts import BLUE, VERMILION, layer, panels, quantitative
-from lazybandit.report.cubes import Cube
+from lazybandit.report.cubes import Cube, worst_arm
 from lazybandit.report.figure import Figure
-from lazybandit.report.maps import legend_of_marks, margin_map
+from lazybandit.report.maps import histogram_figures, legend_of_marks, margin_map
 from lazybandit.report.source import Sweep
 from lazybandit.report.survey import bins_of
-from lazybandit.report.verdicts import RATIO
+from lazybandit.report.verdicts import RATIO, Verdicts
 
 _BINS, _BETA_BINS, _MOST_PANELS = 24, 60, 8  # these keep the figures under 1 MB
 # The measure of each map, its two edges, and the axis that gives it panels.
@@ -35,15 +37,19 @@ class Atlas:
         ]
         self.cubes = [*self._bands, *(cube for _, cube in self._maps)]
 
-    def lines(self) -> list[Figure]:
-        return [_against_beta(cube) for cube in self._bands]
+    def figures(self, verdicts: Verdicts) -> list[Figure]:
+        data = {
+            cube: worst_arm(cube.dataset(verdicts.mapped_arms, verdicts.sweep.policies))
+            for cube in self.cubes
+        }
+        return [
+            *(_against_beta(cube, data[cube][["margin"]]) for cube in self._bands),
+            *histogram_figures(verdicts),
+            *(_map(cube, data[cube][[name, "alarm"]], name) for name, cube in self._maps),
+        ]
 
-    def maps(self) -> list[Figure]:
-        return [_map(cube, measure) for measure, cube in self._maps]
 
-
-def _map(cube: Cube, measure: str) -> Figure:
-    data = cube.dataset()[[measure, "alarm"]]
+def _map(cube: Cube, data: xr.Dataset, measure: str) -> Figure:
     x, y, *others = (axis.name for axis in cube.bins)
     spec = margin_map(data, (x, y), measure, 168 if others else 288)
     for by in others:
@@ -54,13 +60,12 @@ def _map(cube: Cube, measure: str) -> Figure:
     caption = f"The least {what} of all the arms in each tile: the worst case, never an average."
     if any(axis.sampled for axis in cube.bins):
         caption += " The bins of a sampled parameter hold equal numbers of samples."
-    caption += legend_of_marks(data)
+    caption += legend_of_marks(data, measure)
     return Figure(f"{measure}_{x}_{y}", title, caption, spec, data, plane=(x, y))
 
 
-def _against_beta(cube: Cube) -> Figure:
+def _against_beta(cube: Cube, data: xr.Dataset) -> Figure:
     ((axis, bins),) = cube.bins.items()
-    data = cube.dataset()[["margin"]]
     data["limit"] = "beta", [1 - group[-1] for group in axis.groups(bins)]
     log = {
         "scale": {"type": "log", "nice": False, "padding": 8},

@@ -80,7 +80,9 @@ def layer(mark: str | Spec, where: str | None = None, **encoding: Any) -> Spec:
 def panels(field: str, spec: Spec, columns: int) -> Spec:
     """A panel for each value of a field, in the order of the field named `{field}_at`."""
     facet = nominal(field, None, sort={"field": f"{field}_at", "op": "min"})
-    return {"facet": facet, "columns": columns, "spec": spec}
+    # A shared axis would also be drawn under the empty places of the last row.
+    resolve = {"axis": {"x": "independent"}}
+    return {"facet": facet, "columns": columns, "spec": spec, "resolve": resolve}
 
 
 def to_svg(spec: Spec) -> str:

@@ -15,7 +15,6 @@ from lazybandit.report.charts import save_chart
 from lazybandit.report.contents import swept
 from lazybandit.report.figure import Figure
 from lazybandit.report.folder import Folder
-from lazybandit.report.maps import histogram_figures
 from lazybandit.report.searches import RECORD, Search
 from lazybandit.report.source import Sweep
 from lazybandit.report.survey import Survey
@@ -30,7 +29,8 @@ _MOST_PLOTS = 12  # of violations, for the sweep and for each search
 _TITLE = "# Are lazy restless bandits indexable?"
 _PREAMBLE = """\
 Kaza, Meshram, Mehta and Merchant conjecture that a two-state lazy arm with ρ₀ < ρ₁ and R₀ < R₁ is
-indexable for every discount factor β. This page tests that numerically. `make conjecture` writes it.
+indexable for every discount factor β. This page, which `make conjecture` writes, tests that
+numerically. Arms with ρ₀ > ρ₁ count too, since they only swap the names of ACK and NACK.
 
 An arm's *margin* is the least marginal work at a belief where the optimal action switches: the rate
 at which a higher subsidy makes resting more attractive there. A violation needs it to reach 0. It
@@ -60,7 +60,7 @@ def _sweep_part(survey: Survey, verdicts: Verdicts, atlas: Atlas, files: Folder)
     yield markdown_text(f"{verdicts.resolution()} {verdicts.theorems()}".strip())
     yield from map(_table, [counts, *survey.troubles()])
     if verdicts.worst["margin"]:
-        for figure in (*atlas.lines(), *histogram_figures(verdicts), *atlas.maps()):
+        for figure in atlas.figures(verdicts):
             yield f"### {markdown_text(figure.title)}"
             yield _picture(files, figure, figure.name)
             yield markdown_text(figure.caption)
@@ -123,6 +123,7 @@ def write_conjecture(store: str | Path, searches: Sequence[Path], folder: Path) 
     findings = [
         verdicts.outcome(),
         survey.progress() if survey.unfinished else "",
+        verdicts.undecided(),
         verdicts.least_margin(),
         verdicts.thresholds(),
         verdicts.sharper(),

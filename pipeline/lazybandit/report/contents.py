@@ -39,10 +39,10 @@ class Section:
 def _values(axis: Axis) -> str:
     name, values = words.symbol(axis.name), axis.distinct
     if axis.sampled:
-        return f"{name} from {words.number(values[0], 3)} to {words.number(values[-1], 3)}"
-    if values.size <= 6:
+        return f"{name} {words.span(values[0], values[-1])}"
+    if values.size <= 8:
         return f"{name} ({', '.join(map(words.number, values))})"
-    return f"{name} ({values.size:,} values from {words.number(values[0])} to {words.number(values[-1])})"
+    return f"{name} ({values.size:,} values {words.span(values[0], values[-1], 6)})"
 
 
 def swept(sweep: Sweep) -> str:

@@ -104,7 +104,9 @@ class Contest:
         first, unit = order[0], "%" * self.relative
         subject = "It" if len(best) == 1 else f"Of these, {best[0]}"
         if self.cells == 1:
-            text += f" {subject} earns {show(value[first], '.5g')} ± {show(stderr[first], '.2g')}"
+            text += f" {subject} earns {show(value[first], '.5g')}"
+            if stderr[first] > 0:
+                text += f" (standard error {show(stderr[first], '.2g')})"
             if self.bounded:
                 text += f", and its gap to the bound is {show(gap[first], '.3g')}{unit}"
             return text + "."

@@ -13,6 +13,7 @@ from lazybandit.report import words
 
 # Which end of each measure is the worst. The page's script combines bins by the same rule.
 WORST = {"margin": "min", "ratio": "min", "alarm": "max", "gap": "max"}
+KEEP = {name: np.fmin if end == "min" else np.fmax for name, end in WORST.items()}
 UNDECIDED, VIOLATED = 1, 2  # the values of `alarm`, which is 0 for a consistent arm
 
 
@@ -74,7 +75,7 @@ class Cube:
         self._worst: dict[str, Floats] = {}
 
     def add(self, positions: Mapping[str, Ints], measures: Mapping[str, Floats]) -> None:
-        """Take in some cells. A measure has a value (or, for `gap`, a row) for each, or NaN."""
+        """Take in some cells. A measure has a row for each, by arm or by policy, with NaNs."""
         codes = [
             axis.ranks[positions[axis.dim]] * bins // axis.distinct.size
             for axis, bins in self.bins.items()
@@ -83,19 +84,22 @@ class Cube:
         places = np.ravel_multi_index(codes, shape)
         for name, values in measures.items():
             if name not in self._worst:
-                self._worst[name] = np.full((*values.shape[1:], *shape), np.nan)
-            keep = np.fmin if WORST[name] == "min" else np.fmax
+                self._worst[name] = np.full((values.shape[1], *shape), np.nan)
             rows = self._worst[name].reshape(-1, math.prod(shape))
-            for row, column in zip(rows, values.reshape(len(values), -1).T, strict=True):
-                keep.at(row, places, column)
+            for row, column in zip(rows, values.T, strict=True):
+                KEEP[name].at(row, places, column)
 
-    def dataset(self, policies: Sequence[str] = ()) -> xr.Dataset:
+    def dataset(self, arms: Sequence[str], policies: Sequence[str]) -> xr.Dataset:
         coords = {axis.name: axis.coordinate(bins) for axis, bins in self.bins.items()}
-        dims = list(coords)
-        variables = {
-            name: (["policy", *dims] if name == "gap" else dims, worst, {"worst": WORST[name]})
-            for name, worst in self._worst.items()
-        }
-        if "gap" in variables:
-            coords["policy"] = xr.Variable("policy", list(policies))
+        dims, variables = list(coords), {}
+        for name, worst in self._worst.items():
+            dim, labels = ("policy", policies) if name == "gap" else ("arm", arms)
+            coords[dim] = xr.Variable(dim, list(labels), {"label": dim})
+            variables[name] = [dim, *dims], worst, {"worst": WORST[name]}
         return xr.Dataset(variables, coords)
+
+
+def worst_arm(data: xr.Dataset) -> xr.Dataset:
+    """The margins and alarms of a cube, with its arms combined."""
+    names = ("margin", "ratio", "alarm")
+    return xr.Dataset({name: data[name].reduce(KEEP[name].reduce, "arm") for name in names})

@@ -25,9 +25,10 @@ from lazybandit.report.figure import Figure
 from lazybandit.report.source import Sweep
 from lazybandit.report.survey import Survey
 
-_MOST_CURVES, _MOST_POINTS = 8, 201
+_PLASMA = ("#0d0887", "#5302a3", "#8b0aa5", "#b83289", "#db5c68", "#ed7953", "#f89540", "#fdb42f")
+_MOST_CURVES, _MOST_POINTS = len(_PLASMA), 201
 _BELIEF = quantitative(
-    "belief", "Belief π = P(bad)", axis={"values": [0, 0.25, 0.5, 0.75, 1], "format": "~g"}
+    "belief", "Belief π = P(bad)", axis={"values": [0, 0.25, 0.5, 0.75, 1], "format": ".2~f"}
 )
 _MEANING = "The subsidy at which playing and resting are worth the same."
 _NO_INDEX = f"{_MEANING} An arm that is not indexable has no index."
@@ -41,7 +42,7 @@ def _arms(sweep: Sweep, kind: type) -> Ints:
 
 def _shades(field: str, title: str, labels: Sequence[str | int]) -> Spec:
     """A colour for each value of a parameter, from dark to light."""
-    scale = {"domain": labels, "scheme": {"name": "viridis", "extent": [0, 0.85]}}
+    scale = {"domain": labels, "range": [_PLASMA[at] for at in spread(len(_PLASMA), len(labels))]}
     legend = {"symbolType": "stroke", "symbolSize": 250}
     return {"field": field, "type": "ordinal", "title": title, "scale": scale, "legend": legend}
 

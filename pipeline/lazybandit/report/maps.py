@@ -1,5 +1,6 @@
 """The margin and the policies' gaps over the axes: maps over two, or lines along a single one."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,14 +21,15 @@ from lazybandit.report.charts import (
     policy_scale,
     quantitative,
 )
-from lazybandit.report.cubes import UNDECIDED, VIOLATED
+from lazybandit.report.cubes import UNDECIDED, VIOLATED, worst_arm
 from lazybandit.report.figure import Figure
 from lazybandit.report.survey import Survey
 from lazybandit.report.verdicts import RATIO, RATIO_EDGES, Verdicts
 
 MEASURES = {"margin": "Margin", "ratio": RATIO.capitalize()}
 TICK_SPACING = 32  # pixels
-_TIE = "#e4e4e4"
+_TIE, _BELOW = "#e4e4e4", "#f4b183"
+_GAP_COLOURS = ("#fdf2b3", "#fec98d", "#fd9668", "#e95462", "#b5367a", "#721f81", "#2c115f")
 
 
 def channel(axis: xr.DataArray, field: str, length: int) -> Spec:
@@ -78,23 +80,35 @@ def _tiles(measure: str, title: str, where: str, color: Spec) -> Spec:
 
 def margin_map(data: xr.Dataset, plane: Sequence[str], measure: str, size: int = 270) -> Spec:
     title = MEASURES[measure]
-    scale: Spec = {"type": "log", "scheme": "viridis", "nice": False}
-    if measure == "ratio":  # often 1 everywhere, and rounding must not be spread over the scale
-        scale["domain"] = {"unionWith": [1, 2]}
-    legend = {"format": ".3~g", "titleOrient": "right", "gradientLength": size, "tickCount": 4}
-    color = quantitative(measure, title, scale=scale, legend={**legend, "gradientThickness": 12})
-    layers = [
-        _tiles(measure, title, f"datum.{measure} > 0", color),
-        _tiles(measure, title, f"datum.{measure} <= 0", {"value": VERMILION}),
-        *_marks(),
-    ]
-    return _map(data, plane, layers, size)
+    scale = {"type": "log", "scheme": "viridis", "nice": False}
+    legend = {"titleOrient": "right", "gradientLength": size, "gradientThickness": 12}
+    # Ratios crowd just above 1, so the scale is logarithmic in the excess.
+    if measure == "ratio":
+        clear, shade = "datum.ratio >= 1", "max(datum.ratio - 1, 1e-6)"
+        label = "format(1 + datum.value, datum.value < 0.001 ? '.6~f' : '.4~g')"
+    else:
+        clear, shade, label = "datum.margin > 0", "datum.margin", "format(datum.value, '.3~g')"
+    legend |= {"labelExpr": label, "tickCount": 5}
+    tiles = _tiles(measure, title, clear, quantitative("shade", title, scale=scale, legend=legend))
+    tiles["transform"].append({"calculate": shade, "as": "shade"})
+    below = _tiles(measure, title, f"!({clear})", {"value": _BELOW})
+    return _map(data, plane, [tiles, below, *_marks()], size)
+
+
+def _gap_classes(widest: float) -> list[float]:
+    """The six steps of the series 1, 3, 10, 30 that lie next below the widest gap."""
+    top = math.floor(math.log10(widest)) if widest > 0 else 0
+    steps = [float(f"{lead}e{power}") for power in range(top - 4, top + 1) for lead in (1, 3)]
+    return [step for step in steps if step <= widest or widest <= 0][-6:]
 
 
 def _gap_map(data: xr.Dataset, plane: Sequence[str], title: str) -> Spec:
-    scale = {"type": "log", "scheme": "magma", "reverse": True, "nice": False}
-    legend = {"format": ".3~g", "orient": "top", "gradientLength": 220, "gradientThickness": 10}
-    color = quantitative("gap", title, scale=scale, legend={**legend, "tickCount": 4})
+    # The classes are fixed, so a colour means the same whatever the reader selects.
+    classes = _gap_classes(float(data["gap"].max()))
+    scale = {"type": "threshold", "domain": classes, "range": _GAP_COLOURS}
+    legend = {"orient": "top", "gradientLength": 300, "gradientThickness": 10}
+    legend["labelExpr"] = "datum.index ? format(datum.value, '.1~r') : ''"
+    color = quantitative("gap", title, scale=scale, legend=legend)
     layers = [
         _tiles("gap", title, "datum.gap > 0", color),
         _tiles("gap", title, "datum.gap <= 0", {"value": _TIE}),
@@ -133,9 +147,12 @@ def _gap_lines(data: xr.Dataset, axis: str, title: str) -> Spec:
     }
 
 
-def legend_of_marks(data: xr.Dataset) -> str:
+def legend_of_marks(data: xr.Dataset, measure: str) -> str:
     """Explain the marks and blanks that a map of the margin has, and no others."""
+    below = data["ratio"] < 1 if measure == "ratio" else data["margin"] <= 0
+    limit = "below 1" if measure == "ratio" else "0 or less"
     notes = {
+        f" Pale orange is {limit}.": below.ndim > 1 and below.any(),
         " A cross marks an arm that is not indexable.": (data["alarm"] == VIOLATED).any(),
         " A ring marks an undecided arm.": (data["alarm"] == UNDECIDED).any(),
         " Blanks have no result.": data["alarm"].isnull().any(),
@@ -157,27 +174,24 @@ def _combining(survey: Survey, worst: str, arms: bool) -> str:
     text = ""
     if over or binned:
         over += ["neighbouring values that share a bin"] * binned
-        text = f" Cells are combined by their worst case, never averaged: the {worst} over {words.listed(over)}."
+        text = " Cells are combined by their worst case, never averaged: "
+        text += f"the {worst} over {words.listed(over)}."
     if any(axis.sampled for axis in sweep.axes):
         text += " Along a sampled parameter, bins hold equal numbers of samples."
     return text
 
 
-def _figure(
-    survey: Survey, names: Sequence[str], spec: Spec, heading: tuple[str, str, str]
-) -> Figure:
-    data = survey.cubes[0]
-    plane = [axis.name for axis in survey.plane]
-    return Figure(*heading, spec, data[list(names)], plane=tuple(plane), cubes=survey.cubes)
+def _figure(survey: Survey, data: xr.Dataset, spec: Spec, heading: tuple[str, str, str]) -> Figure:
+    plane = tuple(axis.name for axis in survey.plane)
+    return Figure(*heading, spec, data, plane=plane, cubes=survey.cubes)
 
 
 def margin_figures(survey: Survey) -> list[Figure]:
     if not survey.cubes or not np.isfinite(survey.cubes[0]["margin"]).any():
         return []
-    data, plane = survey.cubes[0], [axis.name for axis in survey.plane]
-    notes = _combining(survey, "least", arms=True) + legend_of_marks(data)
+    data, plane = worst_arm(survey.cubes[0]), [axis.name for axis in survey.plane]
     captions = {
-        "margin": "The least marginal work at a switch. An arm is indexable while it is positive.",
+        "margin": "The least marginal work at a switch. A violation needs it to reach 0.",
         "ratio": "The margin against 1 − β, which is conjectured to be its least value.",
     }
     figures = []
@@ -187,9 +201,9 @@ def margin_figures(survey: Survey) -> list[Figure]:
         else:
             spec = _margin_line(data, plane[0], measure)
         name = "margin" if measure == "margin" else "margin_ratio"
-        figures.append(
-            _figure(survey, [measure, "alarm"], spec, (name, MEASURES[measure], caption + notes))
-        )
+        notes = _combining(survey, "least", arms=True) + legend_of_marks(data, measure)
+        heading = name, MEASURES[measure], caption + notes
+        figures.append(_figure(survey, data[[measure, "alarm"]], spec, heading))
     return figures
 
 
@@ -202,12 +216,13 @@ def histogram_figures(verdicts: Verdicts) -> list[Figure]:
         bin=verdicts.histogram > 0
     )
     decades = [10.0**power for power in range(-2, 10)]
-    scale = {"type": "log", "nice": False, "domain": {"unionWith": [0.5, 10]}}
+    domain = [min(float(data["low"][0]), 0.5), max(float(data["high"][-1]), 10)]
+    scale = {"type": "log", "nice": False, "domain": domain}
     x = quantitative(
         "low",
         MEASURES["ratio"],
         scale=scale,
-        axis={"values": decades, "format": ",~f", "grid": False},
+        axis={"values": decades, "format": ",.2~f", "grid": False},
     )
     y = quantitative(
         "arms",
@@ -247,4 +262,4 @@ def gap_figures(survey: Survey) -> list[Figure]:
         f"How far each policy falls short of {contest.reference}. {tie} the gap is within the "
         f"noise.{_combining(survey, 'largest', arms=False)}"
     )
-    return [_figure(survey, ["gap"], spec, ("gaps", f"Gap to {contest.reference}", caption))]
+    return [_figure(survey, data[["gap"]], spec, ("gaps", f"Gap to {contest.reference}", caption))]

@@ -30,6 +30,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.policies["json.dumps_kwargs"] = {}  # unsorted, so selectors keep the store's order
 
 
 def write_page(store: str | Path, folder: Path) -> Path:

@@ -21,6 +21,13 @@ from lazybandit.report.survey import Survey
 from lazybandit.report.tables import Entry, Table
 
 _MOST_STACKED, _MOST_SESSIONS = 6, 41
+# A value has five digits, and its error is rounded up to the last of them.
+_PLACES = "clamp(4 - floor(log(abs(datum.value) || 1) / LN10), 0, 12)"
+_VALUE_TEXT = (
+    "format(datum.value, '.' + datum.places + 'f') + (datum.error > 0 ? ' ± ' + format("
+    "ceil(datum.error * pow(10, datum.places) - 1e-9) / pow(10, datum.places), "
+    "'.' + datum.places + 'f') : '')"
+)
 _REFERENCES = {  # the label of each, and its dashes
     "lagrangian_bound": ("Lagrangian bound", [1, 0]),
     "adp_bound": ("ADP bound", [7, 3]),
@@ -84,29 +91,26 @@ def _values(survey: Survey) -> list[Figure]:
     shape = nominal(
         "result", None, scale={"domain": results, "range": ["diamond", "circle", "square"]}
     )
-    bars = {"type": "errorbar", "ticks": {"size": 9}, "color": INK}
+    bars = {"type": "errorbar", "ticks": {"size": 14}, "color": INK}
     text = {"type": "text", "align": "left", "dx": 8, "color": INK, "x": "width"}
     spec = {
-        "width": 330,
+        "width": 270,
         "height": {"step": 27},
         "transform": [
             {"filter": "isValid(datum.value)"},
             {"calculate": f"{results}[2 - datum.standing]", "as": "result"},
             {"calculate": f"{SIGMAS} * datum.stderr", "as": "error"},
-            {
-                "calculate": "format(datum.value, '.5g') + "
-                "(datum.error > 0 ? ' ± ' + format(datum.error, '.2~g') : '')",
-                "as": "text",
-            },
+            {"calculate": _PLACES, "as": "places"},
+            {"calculate": _VALUE_TEXT, "as": "text"},
         ],
         "layer": [
-            layer("point", x=x, y=y, color=color, shape=shape),
             layer(bars, x=x, y=y, xError={"field": "error"}),
+            layer({"type": "point", "size": 70}, x=x, y=y, color=color, shape=shape),
             layer(text, y=y, text={"field": "text"}),
             *_rules(references),
         ],
     }
-    caption = f"Bars span two standard errors each way. {TIE_RULE}"
+    caption = f"Bars and ± are two standard errors. {TIE_RULE}"
     if "assumed_bound" in references:
         caption += " The bound of the assumed model does not bound the true system."
     title = "Policies against the bound" if "lagrangian_bound" in references else "Policy values"

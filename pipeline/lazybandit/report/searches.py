@@ -38,7 +38,8 @@ class Search:
             ) from None
         if version != _FORMAT_VERSION:
             raise InputError(
-                f"{path} has format {version}, but this version reads only {_FORMAT_VERSION}. Run the search again."
+                f"{path} has format {version}, but this version reads only {_FORMAT_VERSION}. "
+                "Run the search again."
             )
         self.command: str = self._record["command"]
         self.two_state = self._record["states"] == 2
@@ -50,15 +51,11 @@ class Search:
         text = f"A search through {self._record['evaluations']:,} {self.kind} arms found "
         if self.violations:
             proved = sum(entry["proved"] for entry in self.violations)
-            text += (
-                f"arms that are not indexable. It kept {words.counted(len(self.violations), 'witness', 'witnesses')}, "
-                f"and exact arithmetic proves {proved}."
-            )
-            return (
-                text
-                + " Such arms lie outside the conjecture: they show that the check can say no."
-                * (not self.two_state)
-            )
+            kept = words.counted(len(self.violations), "witness", "witnesses")
+            text += f"some not indexable. It kept {kept}, and exact arithmetic proves {proved}."
+            if not self.two_state:
+                text += " Such arms lie outside the conjecture, and show that the check can say no."
+            return text
         text += "no violation"
         if undecided := self._record["verdicts"]["undecided"]:
             text += f", and left {undecided:,} undecided"
@@ -76,9 +73,10 @@ class Search:
         ]
         ranges.append(f"K in {{{', '.join(map(words.nested, config['K']))}}}")
         verdicts = words.listed(f"{count:,} {word}" for word, count in record["verdicts"].items())
+        starts = words.counted(record["restarts"], "random start")
         return (
-            f"An optimiser drove {RATIO} down from {words.counted(record['restarts'], 'random start')}, "
-            f"with {words.listed(ranges)}. Of the arms that it tried, the verdicts were {verdicts}."
+            f"An optimiser drove {RATIO} down from {starts}, with {words.listed(ranges)}. "
+            f"Of the arms that it tried, the verdicts were {verdicts}."
         )
 
     def table(self) -> Table:
@@ -97,7 +95,7 @@ class Search:
                     RATIO: entry["relative_margin"],
                 }
             )
-        formats = {words.symbol(name): ".5g" for name in _RANGES} | {"margin": "#.4g", RATIO: ".4f"}
+        formats = {words.symbol(name): ".5g" for name in _RANGES} | {"margin": "#.4g", RATIO: ".6f"}
         return Table(rows, formats, caption="The closest calls, one from each start.")
 
     def arm(self, entry: Found) -> str:

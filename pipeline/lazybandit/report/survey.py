@@ -19,7 +19,7 @@ _CUBE_NUMBERS = 350_000  # in the cube of all axes; a number takes 5.3 bytes of 
 _PLANE_NUMBERS = 170_000  # in all the pairs of axes together
 _FIRST_CHOICE = ("p00", "p10", "assumed_p00", "assumed_p10", "rho0", "rho1")
 # Where along each axis the featured cell should lie. Mid-way, p00 = p10 and nothing happens.
-_FEATURED = {"p00": 0.85, "p10": 0.15, "assumed_p00": 0.85, "assumed_p10": 0.15, "plays": 0.0}
+_FEATURED = {"p00": 0.8, "p10": 0.15, "assumed_p00": 0.8, "assumed_p10": 0.15, "plays": 0.0}
 
 
 def bins_of(axis: Axis, most: int) -> int:
@@ -45,7 +45,8 @@ class Survey:
         policies = contest.Contest(sweep) if "policy_value" in sweep.data else None
         ranked = sorted(sweep.axes, key=_appeal)
         self.plane = ranked[:2]  # the axes that maps open with
-        cubes = _cubes(ranked, 3 * bool(checks) + len(sweep.policies) * bool(policies))
+        arms = checks.mapped_arms if checks else []
+        cubes = _cubes(ranked, 3 * len(arms) + len(sweep.policies))
 
         for block in sweep.blocks(
             ["status", "computed", *self._flags, *verdicts.VARIABLES, *contest.VARIABLES]
@@ -59,7 +60,7 @@ class Survey:
 
         self.verdicts = checks if checks and checks.counts["checked"] else None
         self.contest = policies if policies and policies.cells else None
-        self.cubes: list[xr.Dataset] = [cube.dataset(sweep.policies) for cube in cubes]
+        self.cubes: list[xr.Dataset] = [cube.dataset(arms, sweep.policies) for cube in cubes]
 
     def _add(self, block: Block) -> None:
         found = {
@@ -102,7 +103,8 @@ class Survey:
         if self.unfinished:
             text += " This report covers only what was computed. Run the sweep again to finish it."
         for name, count in (+self.unconverged).items():
-            text += f" In {words.counted(count, 'cell')} a solver missed its tolerance ({name} is false)."
+            cells = words.counted(count, "cell")
+            text += f" In {cells} a solver missed its tolerance ({name} is false)."
         return text
 
     def troubles(self) -> list[Table]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lazybandit.compiled import Bools, Floats, Ints
 from lazybandit.report import words
-from lazybandit.report.cubes import UNDECIDED, VIOLATED
+from lazybandit.report.cubes import KEEP, UNDECIDED, VIOLATED
 from lazybandit.report.source import Block, Sweep
 from lazybandit.report.tables import Entry, Table, show
 
@@ -25,6 +25,7 @@ RATIO = "margin / (1 − β)"
 RATIO_EDGES = 10 ** (np.arange(-20, 61) / 10)  # of the histogram; the end bins take all beyond
 LISTED = 10  # rows in a table of arms
 MOST_WITNESSES = 100
+_MOST_MAPPED = 4  # arms that a map's selector offers one by one
 _VERDICTS = ("consistent", "undecided", "violated")  # in the order of `alarm`
 
 
@@ -57,10 +58,13 @@ class Verdicts:
         self.largest = {"resolution": 0.0, "verdict_error": 0.0}
         self.worst: dict[str, list[Call]] = {}
         self.histogram = np.zeros(RATIO_EDGES.size - 1, np.int64)
+        self.mapped_arms = sweep.arms if len(sweep.arms) <= _MOST_MAPPED else ["worst"]
+        self._samples = sweep.sizes.get("sample", sweep.cells)  # the last dimension, if any
+        self._total_resolution = 0.0
         self._undecided: list[Ints] = []  # the cell of each undecided arm
 
     def add(self, block: Block) -> dict[str, Floats]:
-        """Count a block, and return each cell's measures for the maps: those of its worst arm."""
+        """Count a block, and return the measures of each cell's `mapped_arms`."""
         held = self.sweep.holds(block, "indexability")[:, None]
         found = {w: held & (block["verdict"] == self.sweep.code("verdict", w)) for w in _VERDICTS}
         alarm = np.select(list(found.values()), [0, UNDECIDED, VIOLATED], np.nan)
@@ -86,33 +90,39 @@ class Verdicts:
         for name, largest in self.largest.items():
             known = checked & ~found["undecided"] & np.isfinite(block[name])
             self.largest[name] = float(block[name].max(where=known, initial=largest))
+        self._total_resolution += block["resolution"].sum(where=decided)
 
         self._undecided.append(block.cells[np.nonzero(found["undecided"])[0]])
-        ratios = np.where(found["at_limit"], 1.0, ratio)[decided & np.isfinite(ratio)]
+        rounded = np.where(found["at_limit"], 1.0, ratio)
+        ratios = rounded[decided & np.isfinite(ratio)]
         self.histogram += np.histogram(ratios.clip(*RATIO_EDGES[[0, -1]]), RATIO_EDGES)[0]
 
         def keep(kind: str, mask: Bools, rank: Floats, most: int = LISTED) -> None:
             cells, arms = np.nonzero(mask)
             ranks = np.nan_to_num(rank[cells, arms], nan=np.inf)
             calls = self.worst.setdefault(kind, [])
-            for at in np.argsort(ranks, kind="stable")[:most]:
+            order = np.argsort(ranks, kind="stable")
+            # Many a margin does not depend on K, and one sample would fill a table of close calls.
+            distinct = self._samples if kind in ("margin", "ratio") else self.sweep.cells
+            keys = (block.cells[cells] % distinct * mask.shape[1] + arms)[order]
+            for at in order[np.sort(np.unique(keys, return_index=True)[1])[:most]]:
                 place = cells[at], arms[at]
                 found_there = _VERDICTS[int(alarm[place])], margin[place], ratio[place]
                 calls.append(
                     Call(ranks[at], int(block.cells[place[0]]), int(place[1]), *found_there)
                 )
-            calls[:] = sorted(calls)[:most]
+            worst = {(call.cell % distinct, call.arm): call for call in sorted(calls, reverse=True)}
+            calls[:] = sorted(worst.values())[:most]
 
         keep("margin", np.isfinite(margin), margin)
         keep("ratio", decided & np.isfinite(ratio), ratio)
         keep("violated", found["violated"], ratio, MOST_WITNESSES)
         for kind in ("undecided", "no_threshold", "below"):
             keep(kind, found[kind], ratio)
-        return {
-            "margin": np.fmin.reduce(margin, axis=1),
-            "ratio": np.fmin.reduce(ratio, axis=1),
-            "alarm": np.fmax.reduce(alarm, axis=1),
-        }
+        measures = {"margin": margin, "ratio": rounded, "alarm": alarm}
+        if len(self.sweep.arms) <= _MOST_MAPPED:
+            return measures
+        return {n: KEEP[n].reduce(values, axis=1, keepdims=True) for n, values in measures.items()}
 
     def _where(self, call: Call) -> str:
         return self.sweep.where(call.cell, call.arm)
@@ -152,11 +162,14 @@ class Verdicts:
         if self.counts["checked"] == self.counts["undecided"]:
             return ""
         gap, error = self.largest["resolution"], self.largest["verdict_error"]
-        looked = f"beliefs at most {show(gap, '.3g')} apart" if gap else "every state of its arm"
-        return (
-            f"Each clear verdict rests on {looked}. The largest numerical error in a switching "
-            f"subsidy is {show(error, '.2g')}."
-        )
+        text = "Every state of each arm was checked."
+        if gap:
+            text = f"The widest gap between the beliefs checked in an arm is {show(gap, '.3g')}"
+            mean = self._total_resolution / max(self.counts["decided"], 1)
+            text += (
+                f" at most, and {show(mean, '.3g')} on average." if 0 < mean < 0.9 * gap else "."
+            )
+        return f"{text} The largest numerical error in a switching subsidy is {show(error, '.2g')}."
 
     def theorems(self) -> str:
         """How many arms the paper's theorems say nothing about."""
@@ -168,9 +181,9 @@ class Verdicts:
             for kind in ("beyond1", "beyond2", "beyond_both")
         )
         return (
-            f"Of {words.counted(arms, 'two-state arm')}, the paper's Theorem 1 (a threshold policy "
-            f"is optimal) does not cover {first}, and its Theorem 2 (the arm is indexable) does "
-            f"not cover {second}. Neither covers {both}."
+            f"The paper's theorems say nothing of {both} of {words.counted(arms, 'two-state arm')}"
+            f": Theorem 1 (a threshold policy is optimal) leaves out {first}, and Theorem 2 (the "
+            f"arm is indexable) {second}."
         )
 
     def _decided(self) -> str:
@@ -206,8 +219,8 @@ class Verdicts:
 
     def evidence(self) -> list[str]:
         """All that there is to say beyond the outcome and the least margin."""
-        sentences = self.resolution(), self.theorems(), self.thresholds(), self.sharper()
-        return [sentence for sentence in sentences if sentence]
+        parts = self.undecided, self.resolution, self.theorems, self.thresholds, self.sharper
+        return [sentence for part in parts if (sentence := part())]
 
     def tables(self) -> list[Table]:
         total = self.counts["checked"]
@@ -220,22 +233,26 @@ class Verdicts:
             for word in _VERDICTS
         ]
         tables = [Table(rows, {"share (%)": ".6g"}, "verdicts", "Verdicts of the arms checked.")]
+        each = ", each sample once" * (self._samples < self.sweep.cells)
+        closest = {"margin": ("closest_calls", f"The arms with the least margin{each}.")}
+        if any(axis.name == "beta" for axis in self.sweep.axes):  # or else the order is the same
+            closest["ratio"] = "closest_ratios", f"The two-state arms with the least {RATIO}{each}."
+        tables += [
+            self._table(self.worst[k], *about) for k, about in closest.items() if self.worst[k]
+        ]
         for kind, name, caption in (
-            ("margin", "closest_calls", "The closest calls: the arms with the least margin"),
             ("undecided", "undecided", "Undecided arms"),
             ("no_threshold", "no_threshold", "Arms for which no threshold was found optimal"),
             ("below", "below_conjecture", "Arms whose margin is below 1 − β"),
         ):
-            if calls := self.worst[kind][:LISTED]:
-                whole = self.counts["checked" if kind == "margin" else kind]
-                tables.append(
-                    self._table(calls, name, f"{caption}{words.part(len(calls), whole)}.")
-                )
+            if calls := self.worst[kind]:
+                part = words.part(len(calls), self.counts[kind])
+                tables.append(self._table(calls, name, f"{caption}{part}."))
         if self.counts["undecided"] > LISTED and self.sweep.axes:
             tables.append(self._undecided_region())
         return tables
 
-    def _undecided_region(self) -> Table:
+    def _undecided_values(self) -> dict[str, Floats]:
         sweep = self.sweep
         places = np.unravel_index(np.concatenate(self._undecided), tuple(sweep.sizes.values()))
         positions = dict(zip(sweep.sizes, places, strict=True))
@@ -243,6 +260,19 @@ class Verdicts:
         for first, second in (("p₀₀", "p₁₀"), ("ρ₁", "ρ₀")):  # memory, and feedback
             if first in values and second in values:
                 values[f"|{first} − {second}|"] = abs(values[first] - values[second])
+        return values
+
+    def undecided(self) -> str:
+        """Where the undecided arms lie."""
+        if not (self.counts["undecided"] and self.sweep.axes):
+            return ""
+        spans = (
+            f"{name} {words.span(found.min(), found.max())}"
+            for name, found in self._undecided_values().items()
+        )
+        return f"What is undecided has {words.listed(spans)}."
+
+    def _undecided_region(self) -> Table:
         points = {
             "least": 0,
             "lower quartile": 0.25,
@@ -253,7 +283,7 @@ class Verdicts:
         rows: list[dict[str, Entry]] = [
             {"parameter": name}
             | {point: float(np.quantile(found, q, method="nearest")) for point, q in points.items()}
-            for name, found in values.items()
+            for name, found in self._undecided_values().items()
         ]
         caption = f"Where the {self.counts['undecided']:,} undecided arms lie."
         return Table(rows, dict.fromkeys(points, ".5g"), "undecided_region", caption)
@@ -268,4 +298,4 @@ class Verdicts:
             }
             for call in calls
         ]
-        return Table(rows, {**self.sweep.formats, "margin": "#.4g", RATIO: ".4f"}, name, caption)
+        return Table(rows, {**self.sweep.formats, "margin": "#.4g", RATIO: ".6f"}, name, caption)

@@ -60,7 +60,7 @@ def _chart() -> Spec:
     scale = {"zero": False, "nice": False}
     x = quantitative("subsidy", "Subsidy η", scale=scale, axis={"grid": False, "tickCount": 5})
     y = quantitative(
-        "advantage", "Value of playing − value of resting", axis={"grid": False, "format": "~g"}
+        "advantage", "Value of playing − value of resting", axis={"grid": False, "format": ".3~g"}
     )
     tooltip = [
         quantitative("subsidy", "η", format=".7~g"),

@@ -47,6 +47,11 @@ def number(value: float, digits: int = 6) -> str:
     return f"{value:.0f}" if 1 <= value < 1e9 and value % 1 == 0 else show(value, f".{digits}g")
 
 
+def span(low: float, high: float, digits: int = 3) -> str:
+    ends = number(low, digits), number(high, digits)
+    return f"= {ends[0]}" if low == high else f"from {ends[0]} to {ends[1]}"
+
+
 def nested(value: Any) -> str:
     """A number, a vector or a matrix, to four digits."""
     if isinstance(value, list | tuple):

@@ -81,6 +81,7 @@ class Figure {
 
   setPlane(plane) {
     const others = this.axes.filter((dim) => !plane.includes(dim));
+    if (this.whole.variables[this.variables[0]].dims.includes("arm")) others.push("arm");
     this.choice = Object.fromEntries(others.map((dim) => [dim, this.choice[dim] ?? ALL]));
     this.plane = plane;
   }
