@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
+from lazybandit.solvers.grid import refine
 from tests import random_arms, reference, slow_solver
 
 ROWS = reference.rows("index.csv")
@@ -54,9 +55,17 @@ def test_playing_and_resting_are_equally_good_at_the_index():
 
 
 def test_a_missed_tolerance_is_reported():
-    table = lb.whittle_index(HARD, 0.99, [0.6], tol=1e-14)
-    assert not table.converged
-    assert 1e-14 < table.error[0] < 1e-6
+    for belief, closes in ((0.01, True), (0.6, False)):
+        assert (slow_solver.exact_switch(HARD, 0.1, belief) is not None) == closes
+        table = lb.whittle_index(HARD, 0.1, [belief], tol=1e-17)
+        assert not table.converged
+        assert 1e-17 < table.error[0] < 1e-12
+
+
+def test_a_grid_stops_growing_at_its_memory_limit():
+    nodes, blame = np.linspace(0, 1, 101), np.full((3, 100), 0.5)
+    sizes = [len(refine(nodes, blame, 1e6, entries)) for entries in (1000, 7_000_000, 30_000_000)]
+    assert sizes == [401, 201, 101]
 
 
 def assert_same(first, second, scale=1, offset=0):

@@ -76,9 +76,9 @@ def test_probabilities_of_zero_and_one():
             assert 1 - 0.3 / 0.7 <= found.margin <= 1 + 1e-12  # the future adds at most β / (1 − β)
 
 
-# Not a lazy arm: its rest has a transition matrix of its own, which keeps a good state good and
-# heals a bad one, while a play mostly spoils both. The best belief is then not the first to play.
-NO_THRESHOLD = Chain(p00=0.05, p10=0.95, rho0=0.2, rho1=0.8, shift=0.02, memory=0.95)
+# No lazy arm is known whose best policy is not a threshold. This is not one: a rest reflects its
+# belief about one half and doubles the distance, as far as 0 or 1.
+NO_THRESHOLD = Chain(p00=0.8, p10=0.2, rho0=0.2, rho1=0.8, shift=1.5, memory=-2.0)
 
 
 def gain_from_the_other_action(chain, beta, z, subsidy):
@@ -93,14 +93,24 @@ def gain_from_the_other_action(chain, beta, z, subsidy):
     return np.max(values - np.where(x < z, play, rest))
 
 
-def test_both_certificates_fail_on_a_threshold_policy_that_is_not_optimal():
-    chain, cuts = NO_THRESHOLD, room_for_cuts()
-    controller = solve_controller(chain, 0.9, 0.5, cuts)
-    assert controller.size > 0
-    assert gain_from_the_other_action(chain, 0.9, 0.5, controller.subsidy) > 0.01
-    assert bellman_residual(chain, 0.9, controller, cuts) > 0.01
-    assert solve_on_grid(chain, 0.9, 0.5, 1e-4, first_nodes(chain)).residual > 0.01
-    assert not scan_thresholds(chain, 0.9, 1e-4).optimal
+def test_the_grid_certificate_fails_just_where_a_threshold_policy_is_not_optimal():
+    chain = NO_THRESHOLD
+    for z, optimal in ((0.3, False), (0.5, False), (0.7, True)):
+        found = solve_on_grid(chain, 0.9, z, 1e-3, first_nodes(chain))
+        assert (gain_from_the_other_action(chain, 0.9, z, found.subsidy) < 1e-3) == optimal
+        assert (found.residual < 1e-3) == optimal
+    assert not scan_thresholds(chain, 0.9, 1e-2).optimal
+
+
+def test_the_certificate_fails_on_the_policy_of_an_arm_that_it_does_not_suit():
+    """The threshold 0.5 is right for K = 1 at its subsidy, and is handed over for K = 3."""
+    suited, other = lb.Arm(0.8, 0.1, 0.1, 0.9, K=1), lb.Arm(0.8, 0.1, 0.1, 0.9, K=3)
+    cuts = room_for_cuts()
+    controller = solve_controller(standard_chain(suited), 0.9, 0.5, cuts)
+    play, rest = slow_solver.action_values(other, 0.9, controller.subsidy, [0.499])
+    assert rest > play + 0.01  # and yet the policy plays there
+    assert bellman_residual(standard_chain(suited), 0.9, controller, cuts) <= controller.rounding
+    assert bellman_residual(standard_chain(other), 0.9, controller, cuts) > 0.01
 
 
 @pytest.mark.parametrize("step", [-1e-6, 1e-6, 0.1])

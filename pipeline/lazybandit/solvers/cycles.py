@@ -13,6 +13,7 @@ import numpy as np
 
 from lazybandit.compiled import Floats, inner_kernel
 from lazybandit.model.beliefs import REST, Chain, branch, update
+from lazybandit.solvers.grid import stationary
 
 BESIDE = 1e-10  # how far from a cycle the two sides are taken
 LETTERS = 3  # the first cycles are the fixed points of the three updates
@@ -67,7 +68,7 @@ def _find(chain: Chain, beta: float, table: Floats) -> int:
         if word < _SHORT or chance > _UNLIKELY:
             # Only a belief that comes back on the same side can linger before it crosses.
             lingers = slope > (0 if word < LETTERS else 1e-6) and 3 * BESIDE < z < 1 - 3 * BESIDE
-            table[0, size] = z if z == z else 0.0
+            table[0, size] = stationary(chain) if math.isnan(z) else z
             table[1, size] = table[0, size] + (-BESIDE if word % 3 == REST else BESIDE)
             table[2, size] = 1 - chance if lingers else 1.0
             size += 1

@@ -101,7 +101,10 @@ def _solve(
     caution = 1 + 100 / n  # a coarse grid blurs V, which hides some of its bends
     error = caution * charge(blame, nodes, bends, moves, flows) / abs(work)
     # The two starts each bring 1 / (1 − β) visits, which all but cancel.
-    error += _ROUNDING * (traffic + 1 / (1 - beta)) * (1 + abs(subsidy)) / abs(work)
+    rounding = _ROUNDING * (traffic + 1 / (1 - beta)) * (1 + abs(subsidy)) / abs(work)
+    if error < rounding:  # a finer grid would gain nothing
+        blame[:] = 0.0
+    error += rounding
 
     residual, doubts = 0.0, np.zeros(n)
     for i in range(n):
@@ -112,9 +115,11 @@ def _solve(
         # The other action looks better somewhere, which a coarse grid can cause: refine its path.
         blame[:] = 0.0
         flows = flows_of(moves, beta, ~plays, doubts)
-        charge(blame, nodes, bends, moves, flows)
+        excuse = charge(blame, nodes, bends, moves, flows)
         visits = visits_of(factors, arrivals(moves, flows, n))
-        charge(blame, nodes, bends, moves, flows_of(moves, beta, plays, visits))
+        excuse += charge(blame, nodes, bends, moves, flows_of(moves, beta, plays, visits))
+        if 100 * excuse < residual**2:  # far more than the grid can explain: it really is better
+            blame[:] = 0.0
     return GridSwitch(subsidy, work, error, residual, len(factors.entries))
 
 

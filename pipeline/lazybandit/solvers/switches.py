@@ -23,7 +23,7 @@ def _solve_closed(
 ) -> None:
     resume = -np.inf
     for i in range(len(thresholds)):
-        if skip > 0 and thresholds[i] < resume:
+        if skip > 0 and thresholds[i] < min(resume, 1.0):  # 1 always closes
             continue
         controller = solve_controller(chain, beta, thresholds[i], cuts)
         if controller.size == 0:
