@@ -1,8 +1,8 @@
 """The progress of a run, on standard error: a bar on a terminal, and plain lines elsewhere."""
 
 import sys
-import time
 from collections import deque
+from time import monotonic
 from typing import Any
 
 from lazybandit.sweep import wording
@@ -15,7 +15,7 @@ class Progress:
     def __init__(self, total: int) -> None:
         self.total = total
         self._marks: deque[tuple[float, int]] = deque()
-        self._start = self._said = time.monotonic()
+        self._start = self._said = monotonic()
         self._bar: Any = None
 
     def __enter__(self) -> "Progress":
@@ -39,7 +39,7 @@ class Progress:
             self._bar.stop()
 
     def update(self, done: int, workers: int) -> None:
-        now, marks = time.monotonic(), self._marks
+        now, marks = monotonic(), self._marks
         if done and (not marks or now - marks[-1][0] > 0.2):  # from the first result: no start-up
             marks.append((now, done))
             if now - marks[0][0] > _WINDOW and marks[1][1] < done:
