@@ -24,7 +24,7 @@ def _budgets(evaluations: object, restarts: int) -> list[int]:
     total = keys.count("evaluations", evaluations, MAX_RESTARTS * MAX_BUDGET)
     if not LEAST_BUDGET * restarts <= total <= MAX_BUDGET * restarts:
         raise InputError(
-            f"evaluations is {total:,} for {wording.counted(restarts, 'restart')}, but each restart "
+            f"evaluations is {total:,} for {wording.counted(restarts, 'restart')}, but each "
             f"takes from {LEAST_BUDGET} to {MAX_BUDGET:,}. Change evaluations or restarts."
         )
     return [(total + number) // restarts for number in range(restarts)]
@@ -51,11 +51,11 @@ def search_command(overrides: Sequence[str]) -> str:
 
     # Where it ran and where it wrote change no result, and may name private places.
     kept = [line for key, line in given if key not in ("cluster", "out")]
-    budget = {"restarts": len(budgets), "evaluations": sum(budgets), "tol": tol, "seed": seed}
+    effort = {"restarts": len(budgets), "evaluations": sum(budgets), "tol": tol, "seed": seed}
     header = {
         "command": shlex.join(["lazybandit", "search", *kept]),
         "states": space.states,
-        "config": space.record() | budget,
+        "config": space.record() | effort,
         "versions": package_versions() | {"numerics": NUMERICS_VERSION},
     }
     findings = Findings(folder.expanduser(), header)
@@ -63,7 +63,8 @@ def search_command(overrides: Sequence[str]) -> str:
 
     from lazybandit.sweep.search.workers import run_restarts  # Dask is slow to import
 
-    arguments = [(space, share, tol, (seed, number)) for number, share in enumerate(budgets)]
+    parts = space.slices(len(budgets))
+    arguments = [(parts[n], budget, tol, (seed, n)) for n, budget in enumerate(budgets)]
     with signals.orderly_stop(), closing(run_restarts(config["cluster"], arguments)) as results:
         for done, (number, found) in enumerate(results, 1):
             findings.add(number, found)

@@ -60,6 +60,7 @@ class Call:
                 "belief": witness.belief,
                 "subsidies": witness.subsidies,
                 "advantages": witness.advantages,
+                "error": witness.error,
                 "curve_subsidies": witness.curve_subsidies.tolist(),
                 "curve_advantages": witness.curve_advantages.tolist(),
             }

@@ -1,7 +1,8 @@
 """The arms that a search may try, as the points of a unit cube."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,17 @@ class Space:
     def dimensions(self) -> int:
         """K and β, then four probabilities, or else P and the rewards between 0 and 1."""
         return 2 + (4 if self.states == 2 else self.states**2 + self.states - 2)
+
+    def slices(self, count: int) -> list["Space"]:
+        """Cut the range of β into equal parts on its scale, the highest first.
+
+        Left to itself, an optimiser settles on the lowest β, where the margin is nearest 1 − β
+        and a violation least likely.
+        """
+        beta = self.ranges["beta"]
+        ends = pairwise(beta.at(np.linspace(1, 0, count + 1)).tolist())
+        parts = (replace(beta, low=low, high=high) for high, low in ends)
+        return [replace(self, ranges={**self.ranges, "beta": part}) for part in parts]
 
     def at(self, point: Floats) -> tuple[Arm | MultiStateArm, float]:
         """The arm and β."""

@@ -7,23 +7,28 @@ from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from distributed import KilledWorker
+from distributed import Client, KilledWorker
 
 from lazybandit.errors import InputError, StoppedError
 from lazybandit.sweep import signals
-from lazybandit.sweep.clusters import await_worker, connect
+from lazybandit.sweep.clusters import connect
+from lazybandit.sweep.remote import pack_call
 from lazybandit.sweep.runner import CRASHES
 from lazybandit.sweep.search.restart import Found, run_restart
 
 _TICK = 0.2  # seconds between looks at the workers
 
 
-def remote_call(function: Any, *arguments: Any) -> bytes:
-    class Call:
-        def __reduce__(self) -> tuple[Any, ...]:
-            return function, arguments
+class _SearchStoppedError(StoppedError):
+    def __str__(self) -> str:
+        return f"{self.args[0]}. The restarts that had ended are kept in search.json."
 
-    return pickle.dumps(Call())
+
+def _has_workers(client: Client) -> bool:
+    try:
+        return bool(client.nthreads())
+    except Exception as error:
+        raise _SearchStoppedError(f"the Dask scheduler no longer answers ({error})") from error
 
 
 def run_restarts(
@@ -33,13 +38,20 @@ def run_restarts(
     with connect(cluster) as client:
 
         def submit(number: int) -> Any:
-            call = remote_call(run_restart, *arguments[number])
-            return client.submit(pickle.loads, call, pure=False)
+            call = pack_call(run_restart, *arguments[number])
+            return client.submit(pickle.loads, call, pure=False, priority=-number)
 
         running = {submit(number): number for number in range(len(arguments))}
         losses: Counter[int] = Counter()
+        wait, staffed = float(cluster["wait"]), time.monotonic()
         while running:
             signals.check()
+            if _has_workers(client):
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > wait:
+                raise _SearchStoppedError(
+                    f"there has been no worker for {wait:g} s, which is cluster.wait"
+                )
             time.sleep(_TICK)
             for future in [future for future in running if future.done()]:
                 number = running.pop(future)
@@ -48,14 +60,13 @@ def run_restarts(
                 except (KilledWorker, CancelledError):
                     losses[number] += 1
                     if losses[number] == CRASHES:
-                        raise StoppedError(f"a restart lost its worker {CRASHES} times") from None
+                        cause = f"a restart lost its worker {CRASHES} times"
+                        raise _SearchStoppedError(cause) from None
                     running[submit(number)] = number
-                except ImportError as error:
+                except (ImportError, RuntimeError) as error:
                     raise InputError(
                         f"a worker cannot run this search: {error}. "
                         "Install the same version of lazybandit on the workers as here."
                     ) from None
                 else:
                     yield number, found
-            if running:
-                await_worker(client, cluster)
