@@ -110,7 +110,8 @@ def _with_rests(
         witness = replace(witness, state=None, belief=tuple(belief.tolist()))
 
     # Close to the cut, the beliefs serve only to value those above them.
-    depth = min(max(RESTS, int((model.cut_error <= tol * (1 - beta) / 10).sum())), model.depth)
+    harmless = tol * max(found.margin.min(), 1 - beta) / 10  # an index is off by this over g
+    depth = min(max(RESTS, int((model.cut_error <= harmless).sum())), model.depth)
     if not witness:
         found = found.head(depth * arm.states)
     check, table = _judge(found, witness, scale, found.clear(tol))

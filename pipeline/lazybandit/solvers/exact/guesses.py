@@ -13,6 +13,7 @@ from lazybandit.solvers.grid import moves_from
 from lazybandit.solvers.subsidised import solve_subsidised
 
 _MAX_ROUNDS = 200
+_MOST_NODES = 8000  # each costs some milliseconds in fractions
 
 
 class _InFloats:
@@ -69,4 +70,5 @@ def guess_nodes(arm: Arm, beta: float, subsidy: float, belief: float, effort: in
     start, ends = np.array([standard_beliefs(arm, belief)]), np.array([0.0, 1.0])
     successors = np.unique(moves_from(chain, start, ends).share)
     nodes = solve_subsidised(chain, beta, price, successors, 1e-3 ** (effort + 1)).nodes
+    nodes = nodes[:: 1 + len(nodes) // _MOST_NODES]
     return list(map(float, standard_beliefs(arm, np.union1d(nodes, successors))))

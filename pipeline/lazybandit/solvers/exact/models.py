@@ -73,7 +73,7 @@ def multi_state(
     """
     moves, rewards = exact_rows(arm.P), fractions(arm.R)
     rest, rest_error = rest_moves(moves, arm.K)
-    parts, most = 2 ** (48 * (effort + 1)), max(2048 * 4**effort, 64 * arm.states)
+    parts, most = 2 ** (48 * (effort + 1)), max(2048 * 3**effort, 64 * arm.states)
     beliefs, process = list(moves), []  # belief number i follows a play in state i
     known: dict[tuple[int, ...], int] = {}
     for now in beliefs:  # the list grows meanwhile
