@@ -1,9 +1,9 @@
 # What wrong transition probabilities cost. The policies misjudge three arms, whose true values
-# are p00 = 0.8 and p10 = 0.2, and know two rivals exactly.
+# are p00 = 0.8 and p10 = 0.2, and know one rival exactly.
 beta: 0.99
 K: 3
-rho0: 0.2
-rho1: 0.8
+rho0: 0.1
+rho1: 0.9
 R0: 0
 R1: 1
 assumed:
@@ -11,6 +11,6 @@ assumed:
   p10: {start: 0.05, stop: 0.45, num: 9}
 arms:
   - {name: misjudged, count: 3, p00: 0.8, p10: 0.2}
-  - {name: known, count: 2, p00: 0.6, p10: 0.3, assumed: {p00: 0.6, p10: 0.3}}
+  - {name: rival, p00: 0.6, p10: 0.3, assumed: {p00: 0.6, p10: 0.3}}
 compute: [bound, policies]
 policies: [whittle, myopic, uniform_random]

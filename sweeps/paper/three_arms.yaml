@@ -6,7 +6,7 @@ rho0: 0
 rho1: 1
 compute: [bound, policies, optimum, adp]
 policies: [whittle, myopic]
-stderr: 0.002
+stderr: 0.005
 arms:
   - {name: arm 1, p00: 0.7, p10: 0.2, R0: 0.1, R1: 1}
   - {name: arm 2, p00: 0.6, p10: 0.2, R0: 0.25, R1: 0.85}

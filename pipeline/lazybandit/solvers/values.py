@@ -21,7 +21,7 @@ _ENDS = np.array([0.0, 1.0])
 
 @dataclass(frozen=True)
 class Values:
-    """The value functions at each belief. Each true value lies in [value − error, value]."""
+    """The value functions at each belief. Each lies within `error` of the true one."""
 
     beliefs: Floats
     value: Floats  # V

@@ -1,4 +1,4 @@
-"""The paper's Figures 5 to 8, and three figures that it does not have."""
+"""The paper's Figures 5 to 8, and three that it does not have."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -28,7 +28,7 @@ from lazybandit.report.paper.tables import ours
 
 POLICIES = [name for name in printed.ABBREVIATIONS if name != BOUND]
 MISPRINTED = {"beta": 0.9, "p00": 0.9, "p10": 0.1}  # the cell that shows the wrong formulas
-_BELIEF = quantitative("belief", "Belief π that the arm is bad", axis={"format": "~g"})
+_BELIEF = quantitative("belief", "Belief π that the arm is bad", axis={"format": ".2~f"})
 _LINES = {"orient": "bottom", "symbolType": "stroke", "symbolSize": 500, "labelLimit": 300}
 _BARE = {"ticks": False, "domain": False, "labelAngle": 0, "labelPadding": 6}
 
@@ -39,7 +39,9 @@ def _data(rows: Sequence[Mapping[str, Any]]) -> Spec:
 
 def _styled(field: str, names: Sequence[str]) -> Spec:
     """Two lines, told apart by colour and by dashes."""
-    colours, dashes = ({"domain": names, "range": style[:2]} for style in ([BLUE, VERMILION], DASHES))
+    colours, dashes = (
+        {"domain": names, "range": style[:2]} for style in ([BLUE, VERMILION], DASHES)
+    )
     return {
         "color": nominal(field, None, scale=colours, legend=_LINES),
         "strokeDash": nominal(field, None, scale=dashes, legend=_LINES),
@@ -73,7 +75,11 @@ def overview(stores: Stores) -> Spec:
     gap = layer(
         {"type": "rule", "color": GREY}, x={**x, "field": "printed"}, x2={"field": "ours"}, y=y
     )
-    spec = {"width": 200, "height": 170, "layer": [gap, points | {"transform": [{"fold": sources}]}]}
+    spec = {
+        "width": 200,
+        "height": 170,
+        "layer": [gap, points | {"transform": [{"fold": sources}]}],
+    }
     return _data(rows) | panels("example", spec, 3) | {"resolve": {"scale": {"x": "independent"}}}
 
 
@@ -89,7 +95,7 @@ def action_values(data: xr.Dataset) -> Spec:
             rows += [panel | {"action": action, "belief": pi, "value": v} for pi, v in pairs]
         threshold = float(one["threshold"])
         rows.append(panel | {"belief": threshold, "text": f"threshold {threshold:.3f}"})
-    y = quantitative("value", "Value", scale={"zero": False})
+    y = quantitative("value", "Value", scale={"zero": False, "nice": False, "padding": 10})
     note = {"type": "text", "align": "right", "baseline": "top", "dx": -5, "y": 4, "color": INK}
     layers = [
         layer({"type": "rule", "color": GREY}, "datum.text", x=_BELIEF),
@@ -110,7 +116,9 @@ def _curves(runs: Mapping[str, xr.Dataset], bound: float, style: Spec) -> Spec:
         for name, run in runs.items()
         for session, value in run["reward_curve"].isel(session=drawn).to_series().items()
     ]
-    y = quantitative("value", "Cumulative discounted reward", scale={"domainMax": 1.06 * bound, "nice": False})
+    y = quantitative(
+        "value", "Cumulative discounted reward", scale={"domainMax": 1.1 * bound, "nice": False}
+    )
     note = {"type": "text", "align": "left", "baseline": "bottom", "x": 6, "dy": -3, "color": INK}
     lines = layer("line", x=quantitative("session", "Session"), y=y, **style)
     ceiling = [layer({"type": "rule", "color": INK}, y=y), layer(note, y=y, text={"value": BOUND})]
@@ -133,7 +141,9 @@ def two_models(stores: Stores) -> Spec:
     runs = {model: stores[name].sel(policy="whittle") for model, name in models.items()}
     style = _styled("run", list(runs))
     place = {"x": nominal("arm", "Arm", axis=_BARE), "xOffset": {"field": "run"}}
-    place["y"] = quantitative("share", "Share of plays", scale={"domain": [0, 108], "nice": False})
+    place["y"] = quantitative(
+        "share", "Share of plays (%)", scale={"domain": [0, 108], "nice": False}
+    )
     bars = layer("bar", **place, color={**style["color"], "legend": None})
     note = {"type": "text", "baseline": "bottom", "dy": -2, "fontSize": 10, "color": INK}
     numbers = layer(note, **place, text={"field": "share", "format": ".0f"})
@@ -141,10 +151,10 @@ def two_models(stores: Stores) -> Spec:
     return _beside(left, _shares(runs) | {"width": 320, "layer": [bars, numbers]})
 
 
-def _tiles(x: Spec, y: Spec, field: str, most: float, style: str, key: Spec | None = None) -> list[Spec]:
+def _tiles(x: Spec, y: Spec, field: str, most: float, style: str) -> list[Spec]:
     """A heat map that prints its numbers."""
     scale = {"domain": [0, most], "range": ["#f4f8fb", BLUE], "type": "sqrt", "clamp": True}
-    shade = quantitative(field, None, scale=scale, legend=key)
+    shade = quantitative(field, None, scale=scale, legend=None)
     ink = {"condition": {"test": f"datum.{field} > {0.45 * most}", "value": "white"}, "value": INK}
     text = {"field": field, "format": style}
     return [
@@ -166,18 +176,28 @@ def policies(data: xr.Dataset) -> Spec:
     return _beside(_curves(runs, ours(data, BOUND), style), right)
 
 
-def sensitivity(losses: xr.DataArray, truth: Mapping[str, float]) -> Spec:
-    """What each pair of assumed probabilities loses, in per cent. A frame marks the true pair."""
-    table = losses.rename("loss").to_dataframe().reset_index()
+def sensitivity(maps: xr.Dataset, truth: Mapping[str, float]) -> Spec:
+    """`loss` and `share` under each pair of assumed probabilities. A frame marks the true pair."""
+    table = maps.to_dataframe().reset_index()
     table["policy_at"] = table["policy"].map(POLICIES.index)
     table["loss"] = table["loss"].round(1) + 0.0  # no −0.0
-    x, y = (nominal(name, words.title(name), axis={**_BARE, "format": ".2f", "formatType": "number"}) for name in truth)
+    axis = {**_BARE, "format": ".2f", "formatType": "number"}
+    x, y = (nominal(name, words.title(name), axis=axis) for name in truth)
     y["sort"] = "descending"
     is_true = " && ".join(f"datum.{name} == {value}" for name, value in truth.items())
-    frame = layer({"type": "rect", "fill": None, "stroke": VERMILION, "strokeWidth": 2}, is_true, x=x, y=y)
-    layers = [*_tiles(x, y, "loss", float(losses.max()), ".1f"), frame]
-    spec = {"width": 315, "height": 250, "layer": layers}
-    return _data(table.to_dict("records")) | panels("policy", spec, 2)
+    outline = {"type": "rect", "fill": None, "stroke": VERMILION, "strokeWidth": 2}
+
+    def row(title: str, field: str, style: str) -> Spec:
+        tiles = _tiles(x, y, field, float(maps[field].max()), style)
+        spec = {"width": 315, "height": 200, "layer": [*tiles, layer(outline, is_true, x=x, y=y)]}
+        return panels("policy", spec, 2) | {"title": {"text": title, "anchor": "middle"}}
+
+    rows = [
+        row("(a) Value lost (%)", "loss", ".1f"),
+        row("(b) Plays that go to the misjudged arms (%)", "share", ".0f"),
+    ]
+    apart = {"scale": {"color": "independent"}}
+    return _data(table.to_dict("records")) | {"vconcat": rows, "spacing": 24, "resolve": apart}
 
 
 def misprints(values: pd.DataFrame) -> Spec:
@@ -192,9 +212,16 @@ def misprints(values: pd.DataFrame) -> Spec:
     ]
     table = pd.concat(lines)[["case", "part", "line", "belief", "value"]]
     table = table.assign(panel="Case " + table["case"].astype(str), panel_at=table["case"])
-    y = quantitative("value", "Index")
+    y = quantitative("value", "Index", scale={"nice": False, "padding": 10})
     curves = layer("line", x=_BELIEF, y=y, detail={"field": "part"}, **_styled("line", names))
-    note = {"type": "text", "align": "right", "baseline": "top", "dx": -3, "dy": 6, "color": VERMILION}
+    note = {
+        "type": "text",
+        "align": "right",
+        "baseline": "top",
+        "dx": -3,
+        "dy": 6,
+        "color": VERMILION,
+    }
     labels = layer(
         note,
         "datum.part",

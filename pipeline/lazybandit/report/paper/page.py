@@ -6,25 +6,32 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import xarray as xr
 
 from lazybandit.report import words
 from lazybandit.report.charts import save_chart
 from lazybandit.report.folder import Folder
 from lazybandit.report.paper import errata, figures, printed, tables
 from lazybandit.report.paper.printed import BOUND
-from lazybandit.report.paper.stores import SWEEPS, Stores, open_stores, unconverged
+from lazybandit.report.paper.stores import Stores, open_stores, unconverged
 from lazybandit.report.paper.tables import INDEX_POLICIES, ours
 from lazybandit.report.tables import Table, markdown_text, show
 from lazybandit.sweep.cells import cell_of
 
 PAGE = "README.md"
 _BLIND = ("weighted_random", "round_robin", "uniform_random")
+_NEAR = 0.05  # a small error in a transition probability
 
 
 def _largest_difference(stores: Stores, names: tuple[str, ...]) -> dict[str, Any]:
     """Where, in Tables II to IV, one of these values is farthest from the printed one."""
     entries: list[dict[str, Any]] = [
-        {"example": n, "name": name, "printed": values[name], "ours": ours(stores[f"example{n}"], name)}
+        {
+            "example": n,
+            "name": name,
+            "printed": values[name],
+            "ours": ours(stores[f"example{n}"], name),
+        }
         for n, values in printed.VALUES.items()
         for name in names
     ]
@@ -64,14 +71,15 @@ def _sensitivity(stores: Stores) -> dict[str, Any]:
     anywhere = {name: float(data[name][0]) for name in json.loads(data.attrs["axes"])}
     arm = cell_of(data.attrs["config"], anywhere).arms[0]
     truth = {"assumed_p00": arm.p00, "assumed_p10": arm.p10}
-    values = data["policy_value"].sel(policy=["whittle", "myopic"])
-    informed = data.sel(truth)
-    losses = 100 * (1 - values / ours(informed, "whittle"))
-    near = {name: slice(value - 0.051, value + 0.051) for name, value in truth.items()}
+    informed, shown = data.sel(truth), data.sel(policy=["whittle", "myopic"])
+    losses = 100 * (1 - shown["policy_value"] / ours(informed, "whittle"))
+    shares = 100 * shown["choice_fraction"].isel(arm=0, drop=True)
+    near = {name: slice(p - _NEAR - 1e-9, p + _NEAR + 1e-9) for name, p in truth.items()}
     return {
         "arm": arm,
-        "chart": figures.sensitivity(losses, truth),
+        "chart": figures.sensitivity(xr.Dataset({"loss": losses, "share": shares}), truth),
         "informed": informed,
+        "radius": _NEAR,
         "near": float(losses.sel(near).sel(policy="whittle").max()),
         "worst": float(losses.sel(policy="whittle").max()),
         "stderr": 100 * float(data["policy_stderr"].max()) / ours(informed, "whittle"),
@@ -105,7 +113,7 @@ def _markdown(table: Table) -> str:
 
 
 def write_paper(stores_folder: Path, folder: Path) -> Path:
-    """Write the report from the stores of `SWEEPS`. Returns the path of its Markdown page."""
+    """Write the report from the stores of the paper's sweeps. Returns the path of its page."""
     stores = open_stores(stores_folder)
     formulas, sensitivity = errata.formula_values(stores["closed_forms"]), _sensitivity(stores)
     charts = {
@@ -120,7 +128,12 @@ def write_paper(stores_folder: Path, folder: Path) -> Path:
     templates = jinja2.Environment(
         undefined=jinja2.StrictUndefined, keep_trailing_newline=True, trim_blocks=True
     )
-    templates.filters |= {"show": show, "table": _markdown, "text": markdown_text, "listed": words.listed}
+    templates.filters |= {
+        "show": show,
+        "table": _markdown,
+        "text": markdown_text,
+        "listed": words.listed,
+    }
     attrs = stores["example1"].attrs
     page = templates.from_string(files(__package__).joinpath("page.md").read_text("utf-8")).render(
         abs=abs,
@@ -136,7 +149,6 @@ def write_paper(stores_folder: Path, folder: Path) -> Path:
         algorithm3=_algorithm3(stores),
         negative=_negative_multiplier(stores),
         unconverged=unconverged(stores),
-        sweeps=SWEEPS,
         versions=json.loads(attrs["versions"]) | {"numerics": attrs["numerics_version"]},
     )
     with Folder(folder) as out:

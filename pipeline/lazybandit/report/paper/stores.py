@@ -34,7 +34,7 @@ def open_stores(folder: Path) -> Stores:
 
 
 def _open(name: str, path: Path) -> xr.Dataset:
-    command = shlex.join(["lazybandit", "sweep", name, f"store={path}"])
+    command = shlex.join(["lazybandit", "sweep", name, f"store={path}", "report=null"])
     if not path.exists():
         raise InputError(f"{path} does not exist. Make it with `{command}`.")
     data, request = open_sweep(path), load_request(name, ["report=null"])

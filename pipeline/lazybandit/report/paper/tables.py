@@ -12,6 +12,7 @@ from lazybandit.report.tables import Entry, Table, show
 
 Row = dict[str, Entry]
 INDEX_POLICIES = ("whittle", "modified_whittle", "myopic")
+_COMPARED = {"Printed": ".2f", "Difference": "+z.2f", "Gain, printed": "z.1%", "Gain, ours": "z.1%"}
 
 
 def ours(data: xr.Dataset, name: str) -> float:
@@ -23,9 +24,8 @@ def ours(data: xr.Dataset, name: str) -> float:
 def estimate(data: xr.Dataset, name: str) -> str:
     """That value with its standard error, if it has one."""
     error = 0.0 if name == BOUND else float(data["policy_stderr"].sel(policy=name))
-    digits = 3 if error < 0.0095 else 2
-    shown = show(ours(data, name), f".{digits}f")
-    return f"{shown} ± {max(error, 0.001):.{digits}f}" if error else shown
+    shown = show(ours(data, name), ".3f")
+    return f"{shown} ± {max(error, 0.001):.3f}" if error else shown
 
 
 def label(name: str) -> str:
@@ -77,7 +77,7 @@ def models(stores: Stores) -> Table:
         }
         for policy in (*INDEX_POLICIES, "uniform_random")
     ]
-    return Table(rows, {"Gain": ".1%", "Its gain": ".1%"})
+    return Table(rows, {"Gain": "z.1%", "Its gain": "z.1%"})
 
 
 def values(stores: Stores, example: int) -> Table:
@@ -96,8 +96,7 @@ def values(stores: Stores, example: int) -> Table:
                 "Gain, ours": _gain(value, ours(data, "uniform_random")),
             }
         )
-    gains = dict.fromkeys(("Gain, printed", "Gain, ours"), ".1%")
-    return Table(rows, {"Printed": ".2f", "Difference": "+.2f", **gains})
+    return Table(rows, _COMPARED)
 
 
 def wrong_k(stores: Stores) -> Table:
@@ -108,7 +107,7 @@ def wrong_k(stores: Stores) -> Table:
         for at, (k, shown) in enumerate(theirs.items()):
             cell = data.sel(assumed_K=k)
             value = float(cell["assumed_bound"]) if name == BOUND else ours(cell, name)
-            title = "bound of the assumed model (Lb)" if name == BOUND else label(name)
+            title = "assumed bound (Lb)" if name == BOUND else label(name)
             rows.append(
                 {
                     "": "" if at else title,
@@ -116,10 +115,11 @@ def wrong_k(stores: Stores) -> Table:
                     "Printed": shown,
                     "Ours": show(value, ".3f") if name == BOUND else estimate(cell, name),
                     "Difference": value - shown,
-                    "Gain, ours": None if name == BOUND else _gain(value, baseline),
+                    "Gain, printed": _gain(shown, printed.VALUES[3]["uniform_random"]),
+                    "Gain, ours": _gain(value, baseline),
                 }
             )
-    return Table(rows, {"Printed": ".2f", "Difference": "+.2f", "Gain, ours": ".1%"})
+    return Table(rows, _COMPARED)
 
 
 def gaps(stores: Stores) -> Table:
@@ -131,11 +131,8 @@ def gaps(stores: Stores) -> Table:
     }
     rows: list[Row] = []
     for name, cell in cells.items():
-        best, bound, whittle = (
-            float(cell["optimal_value"]),
-            ours(cell, BOUND),
-            ours(cell, "whittle"),
-        )
+        best, bound = float(cell["optimal_value"]), ours(cell, BOUND)
+        whittle = min(ours(cell, "whittle"), best)  # only noise puts a policy above the optimum
         rows.append(
             {"Bandit": name}
             | {policy: estimate(cell, policy) for policy in ("myopic", "whittle")}
