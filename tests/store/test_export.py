@@ -65,7 +65,7 @@ def in_words(variable):
 def read_table(file):
     if file.suffix == ".parquet":
         return pd.read_parquet(file)
-    table = pd.read_csv(file, float_precision="round_trip")
+    table = pd.read_csv(file, engine="pyarrow")  # which rounds each number rightly
     return table.replace("'" + NAMES[0], NAMES[0])
 
 
@@ -100,8 +100,8 @@ def test_netcdf_holds_the_same_cube(stores, tmp_path, sweep):
             np.testing.assert_equal(got[name].values.tolist(), wanted.values.tolist())
 
 
-def test_chosen_variables_make_a_table_without_gaps(stores, tmp_path):
-    export(stores["one cell"], tmp_path / "new" / "out.csv", ["verdict"])
+def test_chosen_variables_make_a_table_without_gaps(stores, tmp_path, command):
+    assert command("export", stores["one cell"], "new/out.csv", "verdict").status == 0
     text = (tmp_path / "new" / "out.csv").read_bytes()
     assert text == b"arm,verdict\narm 1,violated\narm 2,consistent\n"
 
@@ -157,6 +157,7 @@ def test_bad_requests_are_refused(stores, tmp_path):
     (tmp_path / "folder.csv").mkdir()
     for arguments, message in [
         ((stores["cube"], tmp_path / "out.xlsx"), "must end in one of .csv, .parquet, .nc"),
+        ((stores["cube"], "s3://bucket/out.csv"), "an export is a local file"),
         ((stores["cube"], tmp_path / "out.csv", ["verdit"]), "no variable 'verdit'. It has"),
         ((stores["cube"], tmp_path / "folder.csv", ["status"]), "cannot be written"),
         ((tmp_path / "none.zarr", tmp_path / "out.csv"), "there is no store"),

@@ -34,6 +34,8 @@ def export(
     target = Path(file).expanduser()
     if (suffix := target.suffix.lower()) not in _FORMATS:
         raise InputError(f"{file} must end in one of {', '.join(_FORMATS)}.")
+    if "://" in str(file):
+        raise InputError(f"{file} is an address, but an export is a local file. Give a path.")
     write, packages = _FORMATS[suffix]
     if not all(map(find_spec, packages)):
         raise InputError(f"{file} needs more packages. Run `pip install {' '.join(packages)}`.")
@@ -99,7 +101,7 @@ class _Source:
         codes, found = pd.factorize(values.ravel())
         blank = None if name == "status" else fill  # that a cell is pending is worth saying
         words = ["" if code == blank else _words(int(code), attrs) for code in found]
-        return np.array(words, dtype=object)[codes].reshape(values.shape)
+        return np.reshape(np.array(words, dtype=object).take(codes), values.shape)
 
     def pieces(self) -> Iterator[dict[str, Array]]:
         """Runs of rows, each with the columns that it fills. Rows without a value are left out."""

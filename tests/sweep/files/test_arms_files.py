@@ -3,6 +3,7 @@ import csv
 import io
 import math
 import random
+import unicodedata
 
 import pytest
 
@@ -77,6 +78,10 @@ def test_typographic_headings_and_numbers(read):
     ]
 
 
+def test_accents_saved_apart_from_their_letters(read):
+    assert read(unicodedata.normalize("NFD", CLEAN)) == ARMS
+
+
 def test_blank_cells_are_left_out_and_assumed_values_are_nested(read):
     assert read("p00,belief,assumed.K,Assumed p10\n,0.5,2,\n0.1,,,0.3\n") == [
         {"belief": 0.5, "assumed": {"K": 2}},
@@ -118,6 +123,7 @@ def test_names_stay_as_typed(read, delimiter):
         ("", "there is no header"),
         ("p00,p10\n", "row 1: the header has no arms below it"),
         ('name,K\na,1\n"b,2\nc,3\n', "row 3: a quote is left open"),
+        ("name,count\na,2\nb,3\nTotal,5\n", "row 4, column A: 'Total' looks like a sum"),
         ("K,notes\n1,\n,see above\n", "row 3: there is a note but no arm"),
         ("name,K\nЛиния,1\n".encode("cp1251"), "line 2: the text is neither UTF-8 nor Windows"),
         ("name,K\nné,1\n".encode() + b"\xe9,2\n", "line 3: the text is neither"),

@@ -77,6 +77,10 @@ def test_a_value_means_what_was_typed(read, typed, meant):
     assert (value, type(value)) == (meant, type(meant))
 
 
+def test_loose_accents_are_joined_in_a_name_but_not_in_a_path(read):
+    assert read("{name: e\u0301, arms: e\u0301.csv}") == {"name": "\xe9", "arms": "e\u0301.csv"}
+
+
 def test_aliases_and_merges_agree_with_pyyaml(read):
     text = """
     a: &a {x: 1, y: &y [2, 3]}
@@ -100,6 +104,7 @@ def test_aliases_and_merges_agree_with_pyyaml(read):
         ("K: [1, 2\nbeta: 0.9\n", "line 2, .*from line 1 on"),
         ('store: "C:\\data\\sweep"\n', "line 1, .*'single quotes'"),
         ("K: 1\n---\nK: 2\n", "line 2: `---` starts a second document"),
+        ("```yaml\nK: 1\n```\n", "line 1, column 1: .*Delete the ``` lines"),
         ("- 1\n- 2\n", "must hold keys and values"),
         ("a: &a [*a]\n", r"line 1: \*a must come after the end of &a"),
         ("[1, 2]: 3\n", "line 1: a key must be a word or a number"),

@@ -100,7 +100,7 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 def _main_hidden() -> Iterator[None]:
     """Keep new workers from running the caller's script again. They need nothing from it."""
     main = vars(sys.modules["__main__"])
-    origin = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    origin: dict[str, object] = {key: main[key] for key in ("__file__", "__spec__") if key in main}
     main.update(dict.fromkeys(origin))
     try:
         yield

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.sweep.files.numbers import decimal_mark, parse_number
-from lazybandit.sweep.files.text import read_text
+from lazybandit.sweep.files.text import composed, read_text
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 16_384  # as many as a spreadsheet has
@@ -35,6 +35,7 @@ _CHECKS: dict[str, Callable[[str, object], float]] = {
 }
 _COLUMNS = ("name", *_CHECKS)
 _REMARKS = frozenset({"note", "notes", "comment", "comments", "remark", "remarks", "description"})
+_TOTALS = frozenset({"total", "totals", "total:", "grandtotal", "sum"})
 
 
 class _Row(NamedTuple):
@@ -64,6 +65,7 @@ def _arms(text: str) -> list[dict[str, Any]]:
     mark = decimal_mark(
         {row.cells[at] for row in rows for at in numeric}, "." if delimiter == "," else None
     )
+    _check_last_row(rows, columns)
     return [_arm(row, columns, mark) for row in rows]
 
 
@@ -177,10 +179,20 @@ def _check_widths(header: _Row, rows: list[_Row], delimiter: str) -> None:
                 )
 
 
+def _check_last_row(rows: list[_Row], columns: dict[int, str]) -> None:
+    """A line of sums, such as the total of `count`, could pass for one more arm."""
+    for at, key in columns.items():
+        if key == "name" and len(rows) > 1 and _spelling(name := rows[-1].cells[at]) in _TOTALS:
+            raise InputError(
+                f"{_place(rows[-1], at)}: {name!r} looks like a sum of the rows above. "
+                "Delete the row, or rename it if it is an arm."
+            )
+
+
 def _arm(row: _Row, columns: dict[int, str], mark: str | None) -> dict[str, Any]:
     arm: dict[str, Any] = {}
     for at, key in columns.items():
-        if not (cell := row.cells[at]):
+        if not (cell := composed(row.cells[at])):
             continue
         try:
             value = cell if key == "name" else _CHECKS[key](key, parse_number(key, cell, mark))

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from lazybandit.errors import InputError
@@ -40,6 +41,11 @@ def read_text(path: str | Path) -> str:
             "file. Save it as plain text, in UTF-8."
         )
     return text
+
+
+def composed(name: str) -> str:
+    """A name with each accent joined to its letter, since macOS may save the two apart."""
+    return unicodedata.normalize("NFC", name)
 
 
 def _read_bytes(path: Path) -> bytes:

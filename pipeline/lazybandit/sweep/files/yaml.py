@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import yaml
 
 from lazybandit.errors import InputError
-from lazybandit.sweep.files.text import MAX_FILE_BYTES, read_text
+from lazybandit.sweep.files.text import MAX_FILE_BYTES, composed, read_text
 
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000  # counted with every alias written out
@@ -69,6 +69,8 @@ def _syntax_message(name: str, text: str, error: yaml.YAMLError) -> str:
     line = "".join(text.split("\n")[mark.line : mark.line + 1])
     if "\t" in line[: mark.column + 1]:
         cure = "Indent with spaces, not tabs."
+    elif line.startswith("```"):
+        cure = "Delete the ``` lines that were copied with the text."
     elif "nesting" in str(error.problem):  # the parser looks ahead, and has a limit of its own
         cure = f"Keep within the limit of {MAX_DEPTH} levels."
     elif "escape" in str(error.problem) or "hex" in str(error.problem):
@@ -169,6 +171,8 @@ class _Builder:
                 self.fail(event, f"{key} is given twice, first on line {lines[key]}. Keep one.")
             lines[key] = event.start_mark.line + 1
             own[key] = self.value(self.next(), depth, text=key in _TEXT_KEYS)
+            if key == "name" and isinstance(own[key], str):  # a path keeps its very characters
+                own[key] = composed(own[key])
             if key == "<<":
                 own[key] = own[key] if isinstance(own[key], list) else [own[key]]
                 if not all(isinstance(base, dict) for base in own[key]):
