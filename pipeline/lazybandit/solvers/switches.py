@@ -43,6 +43,16 @@ def closed_switches(chain: Chain, beta: float, thresholds: Floats, skip: float =
     return table
 
 
+def _on_grid(chain: Chain, beta: float, z: float, tol: float, nodes: Floats) -> tuple[float, ...]:
+    subsidy, work, error, residual, _ = solve_on_grid(chain, beta, z, tol, nodes)
+    if residual <= tol:
+        return subsidy, work, error, 0.0
+    if error > tol and tol < 1e-4:  # the grid ran out before it could turn to the optimality check
+        subsidy, work, looser, residual = _on_grid(chain, beta, z, 10 * tol, nodes)
+        return subsidy, work, max(looser, 10 * tol), residual
+    return subsidy, work, error + residual / (1 - beta), residual
+
+
 def solve_on_grids(
     chain: Chain, beta: float, thresholds: Floats, tol: float, table: Floats, which: list[int]
 ) -> None:
@@ -51,9 +61,7 @@ def solve_on_grids(
         return
     nodes = first_nodes(chain)
     for i in which:
-        found = solve_on_grid(chain, beta, thresholds[i], tol, nodes)
-        shortfall = found.residual if found.residual > tol else 0.0
-        table[:, i] = found.subsidy, found.work, found.error + shortfall / (1 - beta), shortfall
+        table[:, i] = _on_grid(chain, beta, thresholds[i], tol, nodes)
 
 
 def all_switches(chain: Chain, beta: float, thresholds: Floats, tol: float) -> Floats:
