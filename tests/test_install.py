@@ -12,8 +12,10 @@ import venv
 from pathlib import Path
 
 import pytest
+from numba.core.caching import UserProvidedCacheLocator
 
 import lazybandit as lb
+from lazybandit.compiled import cache_root
 
 ROOT = Path(__file__).parents[1]
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir", "--no-compile")
@@ -53,6 +55,17 @@ def git_url(repository, _):
     return f"git+{repository.as_uri()}"
 
 
+def with_kernels(package, cache):
+    """An environment whose cache has what the checkout compiled. Numba files that by path."""
+    name_for = UserProvidedCacheLocator.get_suitable_cache_subpath
+    for folder in (path.parent for path in package.glob("*/__init__.py")):
+        ours = name_for(Path(lb.__file__).parent / folder.name / "any.py")
+        for kernels in cache_root().glob(f"*/{ours}"):
+            theirs = Path(kernels.parent.name, name_for(folder / "any.py"))
+            shutil.copytree(kernels, cache / "lazybandit" / theirs)
+    return os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+
+
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_the_demo_runs_outside_the_checkout(repository, tmp_path, source):
     home, work = tmp_path / "env", tmp_path / "work"
@@ -68,7 +81,8 @@ def test_the_demo_runs_outside_the_checkout(repository, tmp_path, source):
     origin = run(python, "-c", "import lazybandit; print(lazybandit.__file__)", cwd=work)
     assert Path(origin.strip()).is_relative_to(packages)
     reduced = ("beta=0.9", "K=1", "p00=0.35,0.75", "p10=0.25", "cluster.workers=1")
-    output = run(home / "bin" / "lazybandit", "sweep", *reduced, cwd=work)
+    env = with_kernels(packages / "lazybandit", tmp_path / "cache")
+    output = run(home / "bin" / "lazybandit", "sweep", *reduced, cwd=work, env=env)
     assert "reports/demo/report.html" in output
     assert "<svg" in next((work / "reports" / "demo").rglob("*.svg")).read_text()
     data = lb.open_sweep(work / "outputs" / "demo.zarr")
