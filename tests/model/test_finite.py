@@ -25,7 +25,9 @@ STAY, FLIP = [[1, 0], [0, 1]], [[0, 1], [1, 0]]
 )
 def test_a_bad_finite_arm_is_refused(change, message):
     with pytest.raises(lb.InputError, match=message):
-        lb.FiniteArm(**{"P_rest": STAY, "P_play": FLIP, "R_rest": [0, 0], "R_play": [0, 1]} | change)
+        lb.FiniteArm(
+            **{"P_rest": STAY, "P_play": FLIP, "R_rest": [0, 0], "R_play": [0, 1]} | change
+        )
 
 
 @pytest.mark.parametrize("k", [0, 1.5, "3", {1: 0.5}])

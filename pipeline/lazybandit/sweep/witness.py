@@ -117,6 +117,8 @@ def _arm(record: dict[str, Any]) -> _AnyArm:
         if field.default is MISSING:
             _entry(parameters, field.name, names[0])
     known = [field.name for field in fields(kind)]
+    if stray := [key for key in known if key in record]:  # a reader would think that it counts
+        raise InputError(f"{stray[0]} stands outside {names[0]}. Move it inside, or remove it.")
     for key in parameters:
         if key not in known:
             raise InputError(f"{names[0]} has no key {key!r:.60}. It has {', '.join(known)}.")

@@ -1,5 +1,6 @@
 """`lazybandit search`: hunt for arms that are not indexable."""
 
+import os
 import shlex
 from collections.abc import Sequence
 from contextlib import closing
@@ -17,10 +18,10 @@ from lazybandit.sweep.search.space import MULTI_STATE_KEYS, TWO_STATE_KEYS, Spac
 from lazybandit.sweep.versions import NUMERICS_VERSION, package_versions
 
 MAX_RESTARTS, MAX_BUDGET = 10_000, 1_000_000  # a restart remembers every arm that it has checked
-_TWO_STATE_EVALUATIONS, _MULTI_STATE_EVALUATIONS = 96_000, 24_000
 
 
-def _budgets(evaluations: object, restarts: int) -> list[int]:
+def _budgets(evaluations: object, starts: object) -> list[int]:
+    restarts = keys.count("restarts", starts, MAX_RESTARTS)
     total = keys.count("evaluations", evaluations, MAX_RESTARTS * MAX_BUDGET)
     if not LEAST_BUDGET * restarts <= total <= MAX_BUDGET * restarts:
         raise InputError(
@@ -28,6 +29,14 @@ def _budgets(evaluations: object, restarts: int) -> list[int]:
             f"takes from {LEAST_BUDGET} to {MAX_BUDGET:,}. Change evaluations or restarts."
         )
     return [(total + number) // restarts for number in range(restarts)]
+
+
+def _folder(out: object, states: int) -> Path:
+    if "://" in (path := keys.text("out", out)) or "${" in path:
+        raise InputError(
+            f"out is {path}, but a search takes only the plain path of a local folder."
+        )
+    return Path(os.path.expanduser(path.replace("{states}", str(states))))  # noqa: PTH111
 
 
 def search_command(overrides: Sequence[str]) -> str:
@@ -41,12 +50,10 @@ def search_command(overrides: Sequence[str]) -> str:
                 f"{key} means nothing with states={space.states}, whose ranges are "
                 f"{', '.join(space.ranges)}. Leave it out, or change states."
             )
-    if (evaluations := config["evaluations"]) is None:
-        evaluations = _TWO_STATE_EVALUATIONS if space.states == 2 else _MULTI_STATE_EVALUATIONS
-    budgets = _budgets(evaluations, keys.count("restarts", config["restarts"], MAX_RESTARTS))
+    budgets = _budgets(config["evaluations"], config["restarts"])
     tol = checks.positive("tol", keys.numeric("tol", config["tol"]))
     seed = keys.count("seed", config["seed"], 2**63 - 1, least=0)
-    folder = Path(keys.text("out", config["out"]).replace("{states}", str(space.states)))
+    folder = _folder(config["out"], space.states)
     check_cluster(config["cluster"])
 
     # Where it ran and where it wrote change no result, and may name private places.
@@ -58,7 +65,7 @@ def search_command(overrides: Sequence[str]) -> str:
         "config": space.record() | effort,
         "versions": package_versions() | {"numerics": NUMERICS_VERSION},
     }
-    findings = Findings(folder.expanduser(), header)
+    findings = Findings(folder, header)
     wording.say(f"Searching up to {sum(budgets):,} arms with {space.states} states.")
 
     from lazybandit.sweep.search.workers import run_restarts  # Dask is slow to import

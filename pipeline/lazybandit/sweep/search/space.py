@@ -10,11 +10,10 @@ import numpy as np
 from lazybandit.compiled import Floats
 from lazybandit.errors import InputError
 from lazybandit.model import checks
-from lazybandit.model.arm import Arm
+from lazybandit.model.arm import Arm, chain_of
 from lazybandit.model.finite import MultiStateArm, stochastic
 from lazybandit.sweep import keys
-from lazybandit.sweep.parameters import Check, Range, values_of
-from lazybandit.sweep.parameters import _range as range_of
+from lazybandit.sweep.parameters import Check, Range, range_of, values_of
 
 MAX_STATES = 8
 TWO_STATE_KEYS, MULTI_STATE_KEYS = ("p00", "p10", "rho0", "rho1"), ("weights",)
@@ -53,7 +52,10 @@ class Space:
         own = dict.fromkeys(TWO_STATE_KEYS, checks.probability)
         known = {"beta": checks.discount} | (own if states == 2 else {"weights": _weight})
         ranges = {key: _interval(key, config[key], check) for key, check in known.items()}
-        return cls(states, ranges, values_of("K", config["K"], checks.transitions, 1000))
+        ks = values_of("K", config["K"], checks.transitions, 1000)
+        if states == 2 and all(ranges[key].low == ranges[key].high for key in ("p00", "p10")):
+            chain_of(Arm(ranges["p00"].low, ranges["p10"].low, 0, 1, K=ks[0]))  # is any defined?
+        return cls(states, ranges, ks)
 
     @property
     def dimensions(self) -> int:
