@@ -10,3 +10,5 @@ R1: 1
 arms:
   - {name: swept}
   - {name: rival, count: 4, p00: 0.7, p10: 0.2}
+compute: [index, indexability, bound, policies, reward_curve]
+sessions: 100

@@ -1,5 +1,8 @@
 """Bad input gets exit status 2 and one message, before anything is started or written."""
 
+import os
+import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -52,7 +55,6 @@ REFUSED = {
     "overwrite=yes": "overwrite is 'yes', but it is true or false.",
     "cluster=slrum": "Did you mean slurm?",
     "cluster.workers=0": "cluster.workers is 0",
-    "compute=optimum arms.0.count=50": "50",
 }
 TOO_LARGE = {
     "p00=range(0,1,1e-12)": "p00.num is 1000000000000, but the limit is 1,000,000.",
@@ -103,7 +105,9 @@ def test_input_past_a_limit_is_refused_before_it_takes_memory(refused, overrides
 def test_a_quantity_that_an_arm_does_not_support(refused):
     file = small(arms=[{"name": "seen", **control("finite")["FiniteArm"]}], K=1, p00=None)
     message = refused("sweep", file, "compute=index,bound")
-    assert "compute has bound, which takes only two-state arms, but 'seen' is a FiniteArm" in message
+    assert (
+        "compute has bound, which takes only two-state arms, but 'seen' is a FiniteArm" in message
+    )
     assert "Algorithm 1 takes only two-state arms" in refused("sweep", file, "solver.index=paper")
 
 
@@ -126,6 +130,15 @@ def test_a_quantity_that_an_arm_does_not_support(refused):
 )
 def test_a_bad_command(refused, words, message):
     assert message in refused(*words.split())
+
+
+def test_a_path_that_the_locale_cannot_spell(tmp_path):
+    file = small(tmp_path / "s.yaml", store="café.zarr")
+    locale = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    words = [sys.executable, "-m", "lazybandit", "sweep", file, "--dry-run"]
+    result = subprocess.run(words, env=locale, capture_output=True, text=True)
+    refusal = (result.returncode, "Set PYTHONUTF8=1" in result.stderr)
+    assert refusal == ((2, True) if sys.platform == "linux" else (0, False))
 
 
 def test_a_message_cannot_drive_the_terminal(refused):

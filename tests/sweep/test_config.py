@@ -2,14 +2,16 @@
 
 import json
 import math
+import re
 from dataclasses import fields
 from pathlib import Path
 
 import hydra
 import pytest
 
-from lazybandit.sweep.compose import shipped
+from lazybandit.sweep.compose import compose, shipped
 from lazybandit.sweep.config import Config
+from lazybandit.sweep.quantities import quantity_names
 from lazybandit.sweep.request import load_request
 from tests.sweep.support import small
 
@@ -56,7 +58,10 @@ def test_defaults_fill_in_what_a_file_leaves_out():
     request = load_request("my study")
     assert list(request.quantities) == ["bound", "index", "indexability", "policies"]
     assert (request.config.arm_count, len(request.config.beliefs)) == (5, 101)
-    assert (request.store.shown, request.report) == ("outputs/my study.zarr", Path("reports/my study"))
+    assert (request.store.shown, request.report) == (
+        "outputs/my study.zarr",
+        Path("reports/my study"),
+    )
     assert request.cluster["kind"] == "local"
 
 
@@ -108,4 +113,10 @@ def test_the_demo_is_a_real_sweep():
     request = load_request("demo")
     assert list(request.config.parameters.axes) == ["beta", "K", "p00", "p10"]
     assert request.config.parameters.cells >= 1000
-    assert len(request.quantities) == 4
+    assert request.quantities.keys() >= {"index", "indexability", "bound", "policies"}
+
+
+def test_the_manual_names_every_key_and_quantity():
+    page = (Path(__file__).parents[2] / "docs/sweeps.md").read_text(encoding="utf-8")
+    names = [*compose("config", {}, []), *quantity_names()]
+    assert [name for name in names if not re.search(rf"`{name}[`.]", page)] == []

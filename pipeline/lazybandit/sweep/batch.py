@@ -5,14 +5,13 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cloudpickle
 import numpy as np
 
 from lazybandit.errors import UndefinedError
 from lazybandit.store.layout import Array, Variable
-from lazybandit.sweep import versions
 from lazybandit.sweep.cells import CellMaker
 from lazybandit.sweep.config import Config
 from lazybandit.sweep.quantities import Quantity
@@ -95,29 +94,8 @@ def pack_job(config: Config, quantities: Mapping[int, tuple[str, Quantity]]) -> 
     return bytes(cloudpickle.dumps((replace(config, parameters=names_only), quantities)))
 
 
-def pack_batch(job: bytes, parameters: Mapping[str, Array], missing: Array) -> bytes:
-    """Bytes whose unpickling runs the batch.
-
-    So the task is `pickle.loads`, which any scheduler can hold, and a worker that lacks this
-    package answers with an ImportError instead of breaking on arrival.
-    """
-
-    class Call:
-        def __reduce__(self) -> tuple[Any, ...]:
-            return run_batch, (_edition(), job, parameters, missing)
-
-    return pickle.dumps(Call())
-
-
-def run_batch(edition: str, job: bytes, parameters: Mapping[str, Array], missing: Array) -> Outcome:
-    if edition != _edition():
-        raise RuntimeError(f"it has {_edition()}, but this run has {edition}")
+def run_batch(job: bytes, parameters: Mapping[str, Array], missing: Array) -> Outcome:
     return _unpacked(job).run(parameters, missing)
-
-
-def _edition() -> str:
-    package = versions.package_version("lazybandit")
-    return f"lazybandit {package} with numerics version {versions.NUMERICS_VERSION}"
 
 
 @lru_cache(maxsize=2)

@@ -146,7 +146,8 @@ def _initial_beliefs(value: object, arms: tuple[Entry, ...]) -> str | tuple[floa
     if len(beliefs) != (copies := sum(entry.count for entry in arms)):
         raise InputError(
             f"{key} has {wording.counted(len(beliefs), 'value')}, but needs one for each arm "
-            f"({copies})" + (f", or each item of arms ({len(arms)})." if copies > len(arms) else ".")
+            f"({copies})"
+            + (f", or each item of arms ({len(arms)})." if copies > len(arms) else ".")
         )
     return tuple(beliefs)
 

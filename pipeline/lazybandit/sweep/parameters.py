@@ -133,7 +133,7 @@ def _finite(key: str, value: object, check: Check) -> float:
     return result
 
 
-def _range(key: str, value: Mapping[str, Any], check: Check) -> Range:
+def range_of(key: str, value: Mapping[str, Any], check: Check) -> Range:
     if check in (checks.transitions, checks.whole):
         raise InputError(f"{key} is a whole number, so it cannot be sampled. List its values.")
     given = _complete(key, keys.section(key, value, _SAMPLED), _SAMPLED[:2])
@@ -171,7 +171,7 @@ class Parameters:
             if check is checks.transitions and fields and not fields & {*_SPACED, *_SAMPLED}:
                 constants[name] = constant(key, value, check)
             elif fields & {*_SAMPLED[:2]}:
-                ranges[name] = _range(key, value, check)
+                ranges[name] = range_of(key, value, check)
             elif len(values := values_of(key, value, check)) == 1:
                 constants[name] = values[0]
             else:

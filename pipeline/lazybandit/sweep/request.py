@@ -111,7 +111,13 @@ def _path(key: str, value: object, name: str) -> str:
             f"{key} is {path}, but ${{...}} is not expanded. Give the path itself, or let the "
             f'shell expand it, as in {key}="$HOME/folder".'
         )
-    return path.replace("{name}", name)
+    try:
+        os.fsencode(path := path.replace("{name}", name))
+    except UnicodeEncodeError:
+        raise InputError(
+            f"{key} is {path}, which this locale cannot spell. Set PYTHONUTF8=1 in the environment."
+        ) from None
+    return path
 
 
 def _can_write_in(folder: Path) -> bool:
@@ -128,7 +134,9 @@ def _store_place(value: object, name: str) -> Place:
             "and not one that holds the current folder."
         )
     if place.local and not _can_write_in(Path(place.path).parent):
-        raise InputError(f"store is {place.shown}, but it must lie in a folder that can be written.")
+        raise InputError(
+            f"store is {place.shown}, but it must lie in a folder that can be written."
+        )
     return place
 
 

@@ -18,9 +18,10 @@ from distributed import Client, Future, KilledWorker
 
 from lazybandit.errors import InputError, StoppedError
 from lazybandit.sweep import signals
-from lazybandit.sweep.batch import Outcome, pack_batch
+from lazybandit.sweep.batch import Outcome, run_batch
 from lazybandit.sweep.ledger import Batch, Ledger
 from lazybandit.sweep.progress import Progress
+from lazybandit.sweep.remote import pack_call
 
 BATCH_SECONDS = 1.0
 CRASHES = 3  # a cell fails when this many workers have died with it
@@ -64,8 +65,8 @@ class Runner:
                 self._collect()
                 self._progress.update(self._ledger.finished, len(self._threads))
         finally:
-            for waiter in self._tasks:
-                self._abandon(waiter)
+            for task in self._tasks.values():
+                task.future.release()  # which also ends its waiter
             self._ledger.save(everything=True)
 
     def _has_queued(self) -> bool:
@@ -84,7 +85,7 @@ class Runner:
         self._threads = {worker: n for worker, n in present.items() if worker not in self._unfit}
         for waiter, task in list(self._tasks.items()):
             if task.worker not in present and not waiter.done():
-                self._abandon(waiter)
+                task.future.release()
                 self._lose(self._tasks.pop(waiter).batch)
         if self._threads:
             self._staffed = now
@@ -126,7 +127,7 @@ class Runner:
         return batch[:size]
 
     def _submit(self, batch: Batch, worker: str) -> None:
-        call = pack_batch(self._job, batch.parameters, self._ledger.missing(batch))
+        call = pack_call(run_batch, self._job, batch.parameters, self._ledger.missing(batch))
         key = f"cells-{uuid.uuid4().hex}"
         try:
             future = self._client.submit(pickle.loads, call, key=key, workers=[worker])
@@ -143,10 +144,6 @@ class Runner:
             return await self._client.gather(future, asynchronous=True)
         except (Exception, *_LOSSES) as error:
             return error
-
-    def _abandon(self, waiter: concurrent.futures.Future[Any]) -> None:
-        waiter.cancel()
-        self._tasks[waiter].future.release()
 
     def _collect(self) -> None:
         if not self._tasks:
