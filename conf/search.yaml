@@ -14,8 +14,8 @@ rho1: [0.001, 0.999]
 weights: {low: 0.01, high: 1, scale: log}  # for more: a row of P is its weights over their sum
 K: [1, 2, 3, 4, inf]  # the values to choose from
 
-restarts: 24         # each takes its own part of the range of beta
-evaluations: 120000  # arms to check, in all
+restarts: 22         # each takes its own part of the range of beta
+evaluations: 110000  # arms to check, in all
 tol: 1.0e-3
 seed: 0
 out: outputs/search-{states}

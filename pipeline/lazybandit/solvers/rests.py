@@ -71,7 +71,9 @@ class Rests:
         known, leap, farthest = self.beliefs[:depth], self._rest, 0.0
         for _ in range(40):
             farthest = max(farthest, float(_distance(known, known[-1] @ leap).min(axis=0).max()))
-            leap = stochastic(leap @ leap)
+            leap, previous = stochastic(leap @ leap), leap
+            if np.abs(leap - previous).max() <= _SETTLED:
+                break
         return farthest if farthest > 4 * _SETTLED else 0.0
 
     def evaluate(self, plays: Bools, subsidy: float) -> Evaluation:

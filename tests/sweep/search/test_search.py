@@ -1,6 +1,8 @@
+import itertools
 import json
 import math
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -100,10 +102,12 @@ def test_a_worker_of_another_version_is_refused(search, monkeypatch):
 
 
 def test_it_stops_when_no_worker_is_left(search, monkeypatch):
+    clock = SimpleNamespace(monotonic=itertools.count(step=1000).__next__)
+    monkeypatch.setattr("lazybandit.sweep.search.workers.time", clock)
     monkeypatch.setattr("lazybandit.sweep.search.workers._has_workers", lambda client: False)
-    status, _, err = search("restarts=2", "evaluations=1000", "cluster.wait=0.1")
+    status, _, err = search("restarts=1", "evaluations=40")
     assert status == 1
-    assert "there has been no worker for 0.1 s" in err
+    assert "there has been no worker for 120 s" in err
 
 
 @pytest.mark.parametrize(
