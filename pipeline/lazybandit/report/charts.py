@@ -4,13 +4,26 @@ Specifications are plain dictionaries, so the same one is drawn here and by the 
 """
 
 import re
+import subprocess
+import sys
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import vl_convert
 
+from lazybandit.errors import InputError
+
 Spec = dict[str, Any]
+
+# It leaves no core file, and sets 4 GB aside for all else that a report needs.
+_TRIAL = """
+import mmap, resource, vl_convert
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+aside = mmap.mmap(-1, 4 << 30, mmap.MAP_PRIVATE, prot=0)
+vl_convert.vegalite_to_svg({"mark": "point"})
+"""
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -80,13 +93,30 @@ def layer(mark: str | Spec, where: str | None = None, **encoding: Any) -> Spec:
 def panels(field: str, spec: Spec, columns: int) -> Spec:
     """A panel for each value of a field, in the order of the field named `{field}_at`."""
     facet = nominal(field, None, sort={"field": f"{field}_at", "op": "min"})
+    facet["header"] = {"labelLimit": spec.get("width", 0)}
     # A shared axis would also be drawn under the empty places of the last row.
     resolve = {"axis": {"x": "independent"}}
     return {"facet": facet, "columns": columns, "spec": spec, "resolve": resolve}
 
 
+@cache
+def check_room() -> None:
+    """vl-convert reserves tens of gigabytes of addresses, and aborts the process if refused."""
+    if sys.platform == "linux":
+        import resource
+
+        limited = resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
+        trial = [sys.executable, "-c", _TRIAL]
+        if limited and subprocess.run(trial, capture_output=True).returncode:
+            raise InputError(
+                "the report cannot be drawn under this limit on virtual memory (ulimit -v). The "
+                "store is not affected: lift the limit, or write its report on another machine."
+            )
+
+
 def to_svg(spec: Spec) -> str:
     """Draw a chart in the theme. Its data must be inline: nothing is fetched."""
+    check_room()
     svg = vl_convert.vegalite_to_svg(spec, config=THEME, allowed_base_urls=[])
     svg = re.sub(r' (?:d|transform)="[^"<>]*"(?=[^<>]*>)', _round_coordinates, svg)
     return re.sub(r"([₀-₉]+)([^<>₀-₉]*)(?=[^<>]*<)", _lower_digits, svg)

@@ -7,6 +7,7 @@ import argparse
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from lazybandit.errors import InputError
 from lazybandit.report import words
@@ -25,7 +26,7 @@ from lazybandit.solvers.results import Witness
 from lazybandit.sweep.witness import witness_json
 
 PAGE = "README.md"
-_MOST_PLOTS = 12  # of violations, for the sweep and for each search
+_MOST_CASES, _SHOWN = 30, 3  # violations with files, and on the page, for the sweep and each search
 _TITLE = "# Are lazy restless bandits indexable?"
 _PREAMBLE = """\
 Kaza, Meshram, Mehta and Merchant conjecture that a two-state lazy arm with ρ₀ < ρ₁ and R₀ < R₁ is
@@ -41,16 +42,43 @@ def _table(table: Table) -> str:
     return f"{markdown_text(table.caption)}\n\n{table.markdown()}".rstrip()
 
 
-def _picture(files: Folder, figure: Figure, name: str) -> str:
+def _plot(files: Folder, figure: Figure, name: str) -> str:
     save_chart(figure.chart(), files.new(f"figures/{name}.svg"))
-    return f"![{markdown_text(figure.title)}](figures/{name}.svg)"
+    return f"figures/{name}.svg"
 
 
-def _witness(files: Folder, name: str, witness: Witness, text: str) -> tuple[str, str]:
-    """Write a witness and its plot. Returns the Markdown of the plot, and a link to the file."""
-    files.write(f"witnesses/{name}.json", text)
-    picture = _picture(files, witness_figure({name: witness}), name)
-    return picture, f"[{name}.json](witnesses/{name}.json)"
+class _Case(NamedTuple):
+    """A violation."""
+
+    arm: str  # in a few words
+    details: str
+    witness: Witness
+    file: str  # the text that `lazybandit verify` takes
+    proof: str
+
+
+def _cases(cases: Sequence[_Case], total: int, tag: str, files: Folder) -> Iterator[str]:
+    """Write a file and a plot for each violation. The page shows a few, and links to the rest."""
+    if not cases:
+        return
+    yield f"### Violations{words.part(len(cases), total)}"
+    yield CAPTION
+    links = []
+    for number, case in enumerate(cases, 1):
+        name = f"{tag}-{number}"
+        files.write(f"witnesses/{name}.json", case.file)
+        plot = _plot(files, witness_figure({name: case.witness}), name)
+        witness = f"[{name}.json](witnesses/{name}.json)"
+        if number <= _SHOWN:
+            story = markdown_text(f"{case.arm}. {case.details}{describe(case.witness)}")
+            yield f"**{number}.** {story} The witness is {witness}, {case.proof}."
+            yield f"![The advantage of playing against the subsidy]({plot})"
+        else:
+            links.append(
+                f"{number}. {markdown_text(case.arm)}: [plot]({plot}) and {witness}, {case.proof}."
+            )
+    if links:
+        yield "\n".join(links)
 
 
 def _sweep_part(survey: Survey, verdicts: Verdicts, atlas: Atlas, files: Folder) -> Iterator[str]:
@@ -62,7 +90,7 @@ def _sweep_part(survey: Survey, verdicts: Verdicts, atlas: Atlas, files: Folder)
     if verdicts.worst["margin"]:
         for figure in atlas.figures(verdicts):
             yield f"### {markdown_text(figure.title)}"
-            yield _picture(files, figure, figure.name)
+            yield f"![{markdown_text(figure.title)}]({_plot(files, figure, figure.name)})"
             yield markdown_text(figure.caption)
     if calls:
         yield "### Closest calls" + " and undecided arms" * (verdicts.counts["undecided"] > 0)
@@ -70,35 +98,30 @@ def _sweep_part(survey: Survey, verdicts: Verdicts, atlas: Atlas, files: Folder)
 
 
 def _violations_part(verdicts: Verdicts, files: Folder) -> Iterator[str]:
-    sweep, violations = verdicts.sweep, read_violations(verdicts)[:_MOST_PLOTS]
-    if violations:
-        yield f"### Violations{words.part(len(violations), verdicts.counts['violated'])}"
-        yield CAPTION
-    for number, found in enumerate(violations, 1):
+    sweep, cases = verdicts.sweep, []
+    for found in read_violations(verdicts)[:_MOST_CASES]:
         cell, arm = found.call.cell, found.call.arm
         model = sweep.model(sweep.position(cell))
-        text = witness_json(model.entries[arm], model.beta, found.witness)
-        picture, link = _witness(files, f"sweep-{number}", found.witness, text)
-        story = f"Violation {number}{sweep.where(cell, arm)}. {describe(found.witness)}"
-        yield f"{markdown_text(story)} Check {link} with `lazybandit verify`."
-        yield picture
+        file = witness_json(model.entries[arm], model.beta, found.witness)
+        place = f"A violation{sweep.where(cell, arm)}"
+        cases.append(_Case(place, "", found.witness, file, "for `lazybandit verify` to check"))
+    return _cases(cases, verdicts.counts["violated"], "sweep", files)
 
 
 def _search_part(search: Search, tag: str, files: Folder) -> Iterator[str]:
     yield f"## The search among {search.kind} arms"
     yield markdown_text(search.method())
     yield _table(search.table())
-    violations = search.violations[:_MOST_PLOTS]
-    if violations:
-        yield f"### Counterexamples{words.part(len(violations), len(search.violations))}"
-        yield CAPTION
-    for number, entry in enumerate(violations, 1):
-        witness = search.witness(entry)
-        picture, link = _witness(files, f"{tag}-{number}", witness, search.witness_file(entry))
-        story = markdown_text(f"{search.arm(entry)} {describe(witness)}")
-        proof = "proves" if entry["proved"] else "does **not** prove"
-        yield f"**{number}.** {story} `lazybandit verify` {proof} {link} in exact arithmetic."
-        yield picture
+    cases = [
+        _Case(
+            *search.arm(entry),
+            search.witness(entry),
+            search.witness_file(entry),
+            "proved in exact arithmetic" if entry["proved"] else "which is **not** proved",
+        )
+        for entry in search.violations[:_MOST_CASES]
+    ]
+    yield from _cases(cases, len(search.violations), tag, files)
 
 
 def _check_folder(folder: Path) -> None:

@@ -13,7 +13,7 @@ from lazybandit.report.maps import gap_figures, histogram_figures, margin_figure
 from lazybandit.report.policies import bound_figures, bound_tables, policy_figures
 from lazybandit.report.source import Sweep
 from lazybandit.report.survey import Survey
-from lazybandit.report.tables import Table
+from lazybandit.report.tables import Table, one_line
 from lazybandit.report.violations import read_violations, violation_figure, violation_table
 from lazybandit.sweep.config import Config
 
@@ -58,6 +58,12 @@ def swept(sweep: Sweep) -> str:
         if isinstance(value, int | float) and name not in (*config.unused, "plays")
     }
     text += f", with {words.setting(fixed, 10)}." if fixed else "."
+    if "K" in config.parameters.constants and "K" not in (*fixed, *config.unused):
+        text += " K is random."
+    shared = {*fixed, *(axis.name for axis in sweep.axes)}
+    if own := [entry.name for entry in config.arms if shared & entry.own.keys()]:
+        who = f"The arm “{one_line(own[0])}” has" if len(own) == 1 else f"{len(own):,} arms have"
+        text += f" {who} some values of {'its' if len(own) == 1 else 'their'} own."
     if {"lagrangian_bound", "policy_value"} & set(sweep.data):
         text += f" The bandit has {words.counted(config.arm_count, 'arm')}"
         if "plays" in config.parameters.constants:
@@ -94,5 +100,6 @@ def sections(survey: Survey) -> list[Section]:
         found.append(Section("Policies", figures, [survey.contest.table()]))
     else:
         found.append(Section("Bounds", bound_figures(survey), bound_tables(survey)))
+        found.append(Section("Policies", policy_figures(survey)))
     found.append(Section("Cells without a result", tables=survey.troubles()))
     return [section for section in found if section.figures or section.tables]

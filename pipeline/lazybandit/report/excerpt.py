@@ -1,7 +1,7 @@
 """A few cells of a store, small enough for the page, for figures that show one cell at a time."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,12 @@ from lazybandit.report.survey import MOST_BINS, Survey
 
 MOST_ARMS = 20
 _MOST_SAMPLES = 12
+# Vega keeps labels as the keys of JavaScript objects, which have these already.
+_RESERVED = frozenset(
+    {"__proto__", "constructor", "hasOwnProperty", "isPrototypeOf", "propertyIsEnumerable"}
+    | {"toLocaleString", "toString", "valueOf"}
+    | {f"__{verb}{noun}__" for verb in ("define", "lookup") for noun in ("Getter", "Setter")}
+)
 
 
 def spread(size: int, most: int, including: int | None = None) -> Ints:
@@ -24,6 +30,16 @@ def spread(size: int, most: int, including: int | None = None) -> Ints:
     if including is not None:
         positions[np.abs(positions - including).argmin()] = including
     return positions
+
+
+def _chart_labels(names: Iterable[str]) -> list[str]:
+    """The names, with spaces added to any that a chart would confuse with something else."""
+    labels: list[str] = []
+    for name in names:
+        while name in _RESERVED or name in labels:
+            name += " "
+        labels.append(name)
+    return labels
 
 
 @dataclass
@@ -80,9 +96,10 @@ def excerpt(
         parts.append(f"{cells:,} of the {sweep.cells:,} cells")
     if "arm" in data.dims:
         picked["arm"] = keep.get("arm", np.arange(len(sweep.arms)))
-        labels["arm"], choice["arm"] = [sweep.arms[at] for at in picked["arm"]], 0
-        if len(picked["arm"]) < len(sweep.arms):
-            parts.append(f"{len(picked['arm'])} of the {len(sweep.arms):,} arms")
+        labels["arm"], choice["arm"] = _chart_labels(sweep.arms[at] for at in picked["arm"]), 0
+        if (arms := len(picked["arm"])) < len(sweep.arms):
+            some = f"{arms} of the {len(sweep.arms):,} arms"
+            parts.append(some if arms > 1 else f"the arm “{labels['arm'][0]}”")
     coords = {dim: (dim, labels[dim], {"label": words.symbol(dim)}) for dim in labels}
-    note = f" This figure offers {words.listed(parts)}." if parts else ""
+    note = f" This figure covers {words.listed(parts)}." if parts else ""
     return Excerpt(data.assign_coords(coords), picked, choice, note)

@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 
 from lazybandit.report.charts import Spec
 
+FOOT = {"orient": "bottom", "offset": 10, "fontSize": 10, "color": "#555555", "anchor": "middle"}
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -30,6 +32,7 @@ class Figure:
     # axes, and last the cube of all of them, from which its selectors pick.
     plane: tuple[str, ...] = ()
     cubes: Sequence[xr.Dataset] = ()
+    combined: str = ""  # what a map's tiles stand for, since its files have no caption
 
     @property
     def wide(self) -> bool:
@@ -50,16 +53,15 @@ class Figure:
         return rows
 
     def chart(self) -> Spec:
-        """The view that the page opens with. Its foot names what the selectors hold fixed."""
+        """The view that the page opens with. Its foot stands in for the selectors."""
         spec = {**self.spec, "data": {"values": self.rows()}}
         fixed = [
             f"{self.data[dim].attrs['label']} = {self.data[dim].values[at]}"
             for dim, at in self.choice.items()
             if self.data.sizes[dim] > 1
         ]
-        if fixed:
-            foot = {"orient": "bottom", "fontSize": 10, "color": "#555555", "anchor": "middle"}
-            spec["title"] = {"text": textwrap.wrap(", ".join(fixed), 80), "offset": 10, **foot}
+        if foot := textwrap.wrap(self.combined or ", ".join(fixed), 70):
+            spec["title"] = {"text": foot, **FOOT}
         return spec
 
 

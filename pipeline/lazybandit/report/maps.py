@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ import xarray as xr
 from lazybandit.report import words
 from lazybandit.report.charts import (
     BLUE,
-    DASHES,
     INK,
     SHAPES,
     VERMILION,
@@ -28,8 +28,18 @@ from lazybandit.report.verdicts import RATIO, RATIO_EDGES, Verdicts
 
 MEASURES = {"margin": "Margin", "ratio": RATIO.capitalize()}
 TICK_SPACING = 32  # pixels
-_TIE, _BELOW = "#e4e4e4", "#f4b183"
-_GAP_COLOURS = ("#fdf2b3", "#fec98d", "#fd9668", "#e95462", "#b5367a", "#721f81", "#2c115f")
+_BELOW = "#f4b183"
+_LIMIT = {"type": "rule", "color": VERMILION, "strokeDash": [4, 3]}
+_GAP_COLOURS = (
+    "#d9d9d9",
+    "#fdf2b3",
+    "#fec98d",
+    "#fd9668",
+    "#e95462",
+    "#b5367a",
+    "#721f81",
+    "#2c115f",
+)
 
 
 def channel(axis: xr.DataArray, field: str, length: int) -> Spec:
@@ -90,12 +100,13 @@ def margin_map(data: xr.Dataset, plane: Sequence[str], measure: str, size: int =
         clear, shade, label = "datum.margin > 0", "datum.margin", "format(datum.value, '.3~g')"
     legend |= {"labelExpr": label, "tickCount": 5}
     tiles = _tiles(measure, title, clear, quantitative("shade", title, scale=scale, legend=legend))
-    tiles["transform"].append({"calculate": shade, "as": "shade"})
+    # Rounded, or a map that is level would spread its rounding errors over the scale.
+    tiles["transform"].append({"calculate": f"toNumber(format({shade}, '.3e'))", "as": "shade"})
     below = _tiles(measure, title, f"!({clear})", {"value": _BELOW})
     return _map(data, plane, [tiles, below, *_marks()], size)
 
 
-def _gap_classes(widest: float) -> list[float]:
+def _gap_steps(widest: float) -> list[float]:
     """The six steps of the series 1, 3, 10, 30 that lie next below the widest gap."""
     top = math.floor(math.log10(widest)) if widest > 0 else 0
     steps = [float(f"{lead}e{power}") for power in range(top - 4, top + 1) for lead in (1, 3)]
@@ -104,31 +115,28 @@ def _gap_classes(widest: float) -> list[float]:
 
 def _gap_map(data: xr.Dataset, plane: Sequence[str], title: str) -> Spec:
     # The classes are fixed, so a colour means the same whatever the reader selects.
-    classes = _gap_classes(float(data["gap"].max()))
-    scale = {"type": "threshold", "domain": classes, "range": _GAP_COLOURS}
-    legend = {"orient": "top", "gradientLength": 300, "gradientThickness": 10}
-    legend["labelExpr"] = "datum.index ? format(datum.value, '.1~r') : ''"
-    color = quantitative("gap", title, scale=scale, legend=legend)
-    layers = [
-        _tiles("gap", title, "datum.gap > 0", color),
-        _tiles("gap", title, "datum.gap <= 0", {"value": _TIE}),
-    ]
-    return panels("policy", _map(data, plane, layers, 160), columns=4)
+    steps = _gap_steps(float(data["gap"].max()))
+    ends = [words.number(step) for step in steps]
+    labels = ["tie", f"below {ends[0]}", *map(" to ".join, pairwise(ends)), f"{ends[-1]} or more"]
+    rank = " + ".join(["(datum.gap > 0)", *(f"(datum.gap >= {step})" for step in steps)])
+    scale = {"domain": labels, "range": _GAP_COLOURS}
+    legend = {"orient": "top", "columns": 4, "symbolType": "square", "symbolSize": 170}
+    tiles = _tiles("gap", title, "true", nominal("class", title, scale=scale, legend=legend))
+    tiles["transform"].append({"calculate": f"{labels}[{rank}]", "as": "class"})
+    return panels("policy", _map(data, plane, [tiles], 176), columns=4)
 
 
 def _margin_line(data: xr.Dataset, axis: str, measure: str) -> Spec:
-    positive = bool(data[measure].min() > 0)
-    scale: Spec = {"type": "log" if positive else "linear"}
-    if measure == "ratio":
-        scale["domain"] = {"unionWith": [1, 2]}
+    scale = {"type": "log" if data[measure].min() > 0 else "linear"}
     y = quantitative(measure, MEASURES[measure], scale=scale, axis={"format": ".3~g"})
     tooltip = [nominal("x", data[axis].attrs["label"]), quantitative(measure, None, format=".5~g")]
     line = layer({"type": "line", "point": True, "color": BLUE}, y=y, tooltip=tooltip)
+    limit = layer(_LIMIT, "datum.x_at == 0", x={"value": 0}, x2={"value": "width"}, y={"datum": 1})
     return {
         "width": 340,
         "height": 230,
         "encoding": {"x": channel(data[axis], "x", 340)},
-        "layer": [line, *_marks(y={"value": 8})],
+        "layer": [line, *[limit] * (measure == "ratio"), *_marks(y={"value": 8})],
     }
 
 
@@ -136,14 +144,16 @@ def _gap_lines(data: xr.Dataset, axis: str, title: str) -> Spec:
     policies = data["policy"].values.tolist()
     color = nominal("policy", None, scale=policy_scale(policies))
     shape = nominal("policy", None, scale=policy_scale(policies, SHAPES))
-    dash = nominal("policy", None, scale=policy_scale(policies, DASHES), legend=None)
     tooltip = [nominal("policy", "Policy"), quantitative("gap", title, format=".5~g")]
     y = quantitative("gap", title, scale={"type": "sqrt"})
     return {
-        "width": 460,
-        "height": 260,
-        "encoding": {"x": channel(data[axis], "x", 460), "y": y, "color": color},
-        "layer": [layer("line", strokeDash=dash), layer("point", shape=shape, tooltip=tooltip)],
+        "width": 320,
+        "height": 250,
+        "encoding": {"x": channel(data[axis], "x", 320), "y": y, "color": color},
+        "layer": [
+            layer({"type": "line", "strokeWidth": 1.2}),
+            layer("point", shape=shape, tooltip=tooltip),
+        ],
     }
 
 
@@ -160,30 +170,26 @@ def legend_of_marks(data: xr.Dataset, measure: str) -> str:
     return "".join(note for note, needed in notes.items() if needed)
 
 
-def _combining(survey: Survey, worst: str, arms: bool) -> str:
-    """Say what each tile or point stands for."""
+def _combined(survey: Survey, worst: str, arms: bool) -> str:
+    """Say what each tile or point stands for, if that is more than one value."""
     sweep, plane = survey.sweep, survey.cubes[0]
-    others = [words.symbol(axis.name) for axis in sweep.axes if axis.name not in plane.dims]
-    over = ["the arms"] * (arms and len(sweep.arms) > 1) + others
-    binned = any(
-        cube.sizes[a.name] < a.distinct.size
-        for cube in survey.cubes
-        for a in sweep.axes
-        if a.name in cube.dims
-    )
-    text = ""
-    if over or binned:
-        over += ["neighbouring values that share a bin"] * binned
-        text = " Cells are combined by their worst case, never averaged: "
-        text += f"the {worst} over {words.listed(over)}."
-    if any(axis.sampled for axis in sweep.axes):
-        text += " Along a sampled parameter, bins hold equal numbers of samples."
-    return text
+    over = ["the arms"] * (arms and len(sweep.arms) > 1)
+    over += [words.symbol(axis.name) for axis in sweep.axes if axis.name not in plane.dims]
+    if any(survey.cubes[-1].sizes[axis.name] < axis.distinct.size for axis in sweep.axes):
+        over.append("neighbouring values that share a bin")
+    return f"Worst case, never an average: the {worst} over {words.listed(over)}." if over else ""
 
 
-def _figure(survey: Survey, data: xr.Dataset, spec: Spec, heading: tuple[str, str, str]) -> Figure:
+def _figure(
+    survey: Survey, data: xr.Dataset, spec: Spec, name: str, title: str, caption: str
+) -> Figure:
+    gaps = "gap" in data
+    combined = _combined(survey, "largest" if gaps else "least", arms=not gaps)
+    caption = f"{caption} {combined}".strip()
+    if any(axis.sampled for axis in survey.sweep.axes):
+        caption += " Along a sampled parameter, bins hold equal numbers of samples."
     plane = tuple(axis.name for axis in survey.plane)
-    return Figure(*heading, spec, data, plane=plane, cubes=survey.cubes)
+    return Figure(name, title, caption, spec, data, {}, plane, survey.cubes, combined)
 
 
 def margin_figures(survey: Survey) -> list[Figure]:
@@ -192,7 +198,7 @@ def margin_figures(survey: Survey) -> list[Figure]:
     data, plane = worst_arm(survey.cubes[0]), [axis.name for axis in survey.plane]
     captions = {
         "margin": "The least marginal work at a switch. A violation needs it to reach 0.",
-        "ratio": "The margin against 1 − β, which is conjectured to be its least value.",
+        "ratio": "For a two-state arm, this is conjectured to be at least 1.",
     }
     figures = []
     for measure, caption in captions.items():
@@ -201,9 +207,8 @@ def margin_figures(survey: Survey) -> list[Figure]:
         else:
             spec = _margin_line(data, plane[0], measure)
         name = "margin" if measure == "margin" else "margin_ratio"
-        notes = _combining(survey, "least", arms=True) + legend_of_marks(data, measure)
-        heading = name, MEASURES[measure], caption + notes
-        figures.append(_figure(survey, data[[measure, "alarm"]], spec, heading))
+        heading = name, MEASURES[measure], caption + legend_of_marks(data, measure)
+        figures.append(_figure(survey, data[[measure, "alarm"]], spec, *heading))
     return figures
 
 
@@ -237,11 +242,7 @@ def histogram_figures(verdicts: Verdicts) -> list[Figure]:
         y=y,
         y2={"datum": 0.5},
     )
-    limit = layer(
-        {"type": "rule", "color": VERMILION, "strokeDash": [4, 3]},
-        "datum.bin_at == 0",
-        x={"datum": 1},
-    )
+    limit = layer(_LIMIT, "datum.bin_at == 0", x={"datum": 1})
     caption = (
         "The number of arms by margin. The sharper conjecture puts none left of the dashed line."
     )
@@ -255,11 +256,10 @@ def gap_figures(survey: Survey) -> list[Figure]:
         return []
     data, plane = survey.cubes[0], [axis.name for axis in survey.plane]
     if len(plane) == 2:
-        spec, tie = _gap_map(data, plane, contest.gap_title), "Grey is a tie:"
+        spec, tie = _gap_map(data, plane, contest.gap_title), "Grey"
     else:
-        spec, tie = _gap_lines(data, plane[0], contest.gap_title), "Zero is a tie:"
-    caption = (
-        f"How far each policy falls short of {contest.reference}. {tie} the gap is within the "
-        f"noise.{_combining(survey, 'largest', arms=False)}"
-    )
-    return [_figure(survey, data[["gap"]], spec, ("gaps", f"Gap to {contest.reference}", caption))]
+        spec, tie = _gap_lines(data, plane[0], contest.gap_title), "Zero"
+    caption = f"How far each policy falls short of {contest.reference}."
+    caption += f" {tie} is a tie: the gap is within the noise."
+    caption += " Blanks have no result." * bool(data["gap"].isnull().any())
+    return [_figure(survey, data[["gap"]], spec, "gaps", f"Gap to {contest.reference}", caption)]

@@ -15,7 +15,7 @@ from lazybandit.compiled import cache_root
 from lazybandit.errors import InputError
 from lazybandit.report.charts import THEME, save_chart
 from lazybandit.report.contents import Section, answers, sections
-from lazybandit.report.figure import Figure, pack
+from lazybandit.report.figure import FOOT, Figure, pack
 from lazybandit.report.folder import Folder, write_whole
 from lazybandit.report.maps import TICK_SPACING
 from lazybandit.report.source import Sweep
@@ -87,6 +87,7 @@ def _script_data(figures: Sequence[Figure]) -> dict[str, Any]:
     places = {key: at for at, key in enumerate(datasets)}
     return {
         "theme": THEME,
+        "foot": FOOT,
         "tickSpacing": TICK_SPACING,
         "datasets": [pack(data) for data in datasets.values()],
         "figures": [

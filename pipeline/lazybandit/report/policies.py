@@ -1,5 +1,7 @@
 """Figures of the policies in one cell: values, cumulative reward and share of plays."""
 
+import math
+
 import numpy as np
 
 from lazybandit.report import words
@@ -21,18 +23,20 @@ from lazybandit.report.survey import Survey
 from lazybandit.report.tables import Entry, Table
 
 _MOST_STACKED, _MOST_SESSIONS = 6, 41
+_UNEARNED = 1e-3  # a reward curve stops where only this share is still to come
 # A value has five digits, and its error is rounded up to the last of them.
 _PLACES = "clamp(4 - floor(log(abs(datum.value) || 1) / LN10), 0, 12)"
 _VALUE_TEXT = (
     "format(datum.value, '.' + datum.places + 'f') + (datum.error > 0 ? ' ± ' + format("
-    "ceil(datum.error * pow(10, datum.places) - 1e-9) / pow(10, datum.places), "
+    "ceil(datum.error * pow(10, datum.places) * (1 - 1e-9)) / pow(10, datum.places), "
     "'.' + datum.places + 'f') : '')"
 )
+_ASSUMED = " The assumed model's bound does not bound the true system."
 _REFERENCES = {  # the label of each, and its dashes
     "lagrangian_bound": ("Lagrangian bound", [1, 0]),
     "adp_bound": ("ADP bound", [7, 3]),
     "optimal_value": ("optimum", [2, 2]),
-    "assumed_bound": ("bound of the assumed model", [8, 3, 2, 3]),
+    "assumed_bound": ("assumed model's bound", [8, 3, 2, 3]),
 }
 
 
@@ -111,8 +115,7 @@ def _values(survey: Survey) -> list[Figure]:
         ],
     }
     caption = f"Bars and ± are two standard errors. {TIE_RULE}"
-    if "assumed_bound" in references:
-        caption += " The bound of the assumed model does not bound the true system."
+    caption += _ASSUMED * ("assumed_bound" in references)
     title = "Policies against the bound" if "lagrangian_bound" in references else "Policy values"
     return part.figures("policy_values", title, caption, spec)
 
@@ -120,7 +123,8 @@ def _values(survey: Survey) -> list[Figure]:
 def _rewards(survey: Survey) -> list[Figure]:
     store, policies = survey.sweep.data, survey.sweep.policies
     # Discounted rewards pile up fastest at first, so the sessions shown are crowded there.
-    last = store.sizes["session"] - 1
+    beta = survey.sweep.beta({dim: np.arange(n) for dim, n in survey.sweep.sizes.items()}).max()
+    last = min(store.sizes["session"] - 1, max(10, math.log(_UNEARNED, beta)))
     sessions = np.unique((np.linspace(0, 1, _MOST_SESSIONS) ** 2 * last).round().astype(np.int64))
     part = excerpt(survey, {"reward_curve": "value"}, 100_000, {"session": sessions})
     legend = {"symbolType": "stroke", "symbolSize": 500}
@@ -210,10 +214,10 @@ def _shares(survey: Survey) -> list[Figure]:
 
 
 def policy_figures(survey: Survey) -> list[Figure]:
-    figures = _values(survey)
+    figures = _values(survey) if survey.contest else []
     if "reward_curve" in survey.sweep.data:
         figures += _rewards(survey)
-    if len(survey.sweep.arms) > 1:
+    if survey.contest and len(survey.sweep.arms) > 1:
         figures += _shares(survey)
     return figures
 
@@ -244,7 +248,9 @@ def bound_figures(survey: Survey) -> list[Figure]:
         "width": 380,
         "transform": [{"fold": names}, {"calculate": f"{labels}[datum.key]", "as": "kind"}],
     }
-    return part.figures("bounds", "Bounds", "What a policy can earn at most.", spec, [along])
+    caption = "What a policy can earn at most." + _ASSUMED * ("assumed_bound" in names)
+    caption += " Lines may coincide." * (len(names) > 1)
+    return part.figures("bounds", f"Bounds as {words.symbol(along)} varies", caption, spec, [along])
 
 
 def bound_tables(survey: Survey) -> list[Table]:

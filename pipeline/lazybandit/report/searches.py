@@ -95,13 +95,22 @@ class Search:
                     RATIO: entry["relative_margin"],
                 }
             )
-        formats = {words.symbol(name): ".5g" for name in _RANGES} | {"margin": "#.4g", RATIO: ".6f"}
-        return Table(rows, formats, caption="The closest calls, one from each start.")
+        formats = {words.symbol(name): ".5g" for name in _RANGES} | {
+            "margin": "#.4g",
+            RATIO: "#.7g",
+        }
+        return Table(
+            rows,
+            formats,
+            caption=f"The closest calls, one from each start{words.part(len(rows), len(self.closest))}.",
+        )
 
-    def arm(self, entry: Found) -> str:
-        parameters = {**_arm(entry), "beta": entry["beta"]}
-        values = (f"{words.symbol(name)} = {words.nested(v)}" for name, v in parameters.items())
-        return f"Rounded, the arm has {words.listed(values)}."
+    def arm(self, entry: Found) -> tuple[str, str]:
+        """β and K, and then a sentence on the rest of the arm."""
+        others = dict(_arm(entry))
+        lead = words.setting({"beta": entry["beta"], "K": float(others.pop("K"))})
+        values = (f"{words.symbol(name)} = {words.nested(v)}" for name, v in others.items())
+        return lead, f"Rounded, the arm has {words.listed(values)}. "
 
     def witness(self, entry: Found) -> Witness:
         found = entry["witness"]

@@ -71,7 +71,10 @@ class Survey:
         for word, cells in self.troubled.items():
             cells += block.cells[found[word]][: verdicts.LISTED - len(cells)].tolist()
         for name in self._flags:
-            missed = (block[name] == 0).reshape(len(block.cells), -1).any(axis=1)
+            missed = block[name] == 0
+            if name == "index_converged" and "verdict" in block.values:  # no index to miss
+                missed &= block["verdict"] != self.sweep.code("verdict", "violated")
+            missed = missed.reshape(len(block.cells), -1).any(axis=1)
             self.unconverged[name] += int((missed & found["done"]).sum())
 
         # Failing a finished cell, one that holds some of the quantities will do.

@@ -154,8 +154,8 @@ class Verdicts:
         least = self.worst["margin"][0]
         return (
             f"The least margin is {show(least.margin)}, or {show(least.ratio)} × (1 − β)"
-            f"{self._where(least)}. A violation needs it to reach 0."
-        )
+            f"{self._where(least)}."
+        ) + " A violation needs it to reach 0." * bool(least.margin > 0)
 
     def resolution(self) -> str:
         """How closely the arms were looked at."""
@@ -200,7 +200,8 @@ class Verdicts:
         return every if self.counts["decided"] else ""
 
     def _every(self) -> str:
-        return ("all " if self.counts["decided"] > 1 else "the ") + self._decided()
+        arms = self._decided()
+        return f"all {arms}" if self.counts["decided"] > 1 else f"the {arms.removeprefix('1 ')}"
 
     def sharper(self) -> str:
         """The test of "margin ≥ 1 − β"."""
@@ -298,4 +299,4 @@ class Verdicts:
             }
             for call in calls
         ]
-        return Table(rows, {**self.sweep.formats, "margin": "#.4g", RATIO: ".6f"}, name, caption)
+        return Table(rows, {**self.sweep.formats, "margin": "#.4g", RATIO: "#.7g"}, name, caption)

@@ -102,7 +102,7 @@ def violation_figure(violations: list[Violation], sweep: Sweep, total: int) -> F
         f"{number}{sweep.where(found.call.cell, found.call.arm)}": found.witness
         for number, found in enumerate(violations, 1)
     }
-    note = f" This figure offers the worst {len(violations)} of {total:,} violations."
+    note = f" This figure covers the worst {len(violations)} of {total:,} violations."
     return witness_figure(witnesses, note * (len(violations) < total))
 
 

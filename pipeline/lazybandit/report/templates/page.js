@@ -55,6 +55,11 @@ function addSelector(parent, label, options, chosen, onChange) {
   select.setAttribute("aria-label", label);
   select.onchange = () => onChange(options[select.selectedIndex][0]);
   parent.appendChild(document.createElement("label")).append(label, select);
+  return select;
+}
+
+async function embed(element, spec) {
+  return (await vegaEmbed(element, spec, { config: page.theme, renderer: "svg", actions: false })).view;
 }
 
 /** Point one edge of a map at another axis. */
@@ -109,7 +114,7 @@ class Figure {
       addSelector(parent, dims[dim].label, options, chosen, (at) => {
         this.choice[dim] = at;
         this.redraw();
-      });
+      }).className = "choice";
     }
   }
 
@@ -129,7 +134,7 @@ class Figure {
     const values = rows(dataset, this.variables, this.choice, this.plane);
     const empty = !values.some((row) => row[this.variables[0]] !== null || row.alarm > 0);
     this.element.querySelector(".empty").hidden = !empty;
-    this.element.querySelector(".chart").hidden = empty;
+    for (const part of this.element.querySelectorAll(".chart, button")) part.hidden = empty;
     if (empty) return;
 
     const spec = { ...structuredClone(this.spec), data: { name: "rows", values } };
@@ -145,13 +150,19 @@ class Figure {
       setChannel(body.encoding["xy"[edge]], dataset.dims[dim], edge ? body.height : body.width);
     });
     this.view?.finalize();
-    const options = { config: page.theme, renderer: "svg", actions: false };
-    this.view = (await vegaEmbed(this.element.querySelector(".chart"), spec, options)).view;
+    this.view = await embed(this.element.querySelector(".chart"), spec);
+    this.shown = spec;
   }
 
+  /** Download the view, with a foot that stands in for the selectors. */
   async save() {
+    const text = [...this.element.querySelectorAll("select.choice")]
+      .map((select) => `${select.ariaLabel} = ${select.selectedOptions[0].text}`)
+      .join(", ");
+    const view = await embed(document.createElement("div"), { ...this.shown, title: { text, ...page.foot } });
     const link = document.createElement("a");
-    link.href = URL.createObjectURL(new Blob([await this.view.toSVG()], { type: "image/svg+xml" }));
+    link.href = URL.createObjectURL(new Blob([await view.toSVG()], { type: "image/svg+xml" }));
+    view.finalize();
     link.download = `${this.name}.svg`;
     link.click();
   }
