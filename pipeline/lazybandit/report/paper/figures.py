@@ -140,7 +140,7 @@ def two_models(stores: Stores) -> Spec:
     models = {"lazy model": "example0", "one-transition model": "example0_one_step"}
     runs = {model: stores[name].sel(policy="whittle") for model, name in models.items()}
     style = _styled("run", list(runs))
-    place = {"x": nominal("arm", "Arm", axis=_BARE), "xOffset": {"field": "run"}}
+    place: Spec = {"x": nominal("arm", "Arm", axis=_BARE), "xOffset": {"field": "run"}}
     place["y"] = quantitative(
         "share", "Share of plays (%)", scale={"domain": [0, 108], "nice": False}
     )

@@ -41,11 +41,9 @@ def rests() -> Table:
     rows: list[Row] = []
     for arm, gamma2, q in printed.TABLE_I:
         chain = chain_of(arm)
-        rows.append(
-            {"p₀₀": arm.p00, "p₁₀": arm.p10, "ρ₀": arm.rho0, "ρ₁": arm.rho1, "K": f"{arm.K}"}
-            | {"γ₂, printed": gamma2, "γ₂(0)": chain.shift, "γ₂(1)": chain.shift + chain.memory}
-            | {"q, printed": q, "q": arm.q}
-        )
+        row: Row = {"p₀₀": arm.p00, "p₁₀": arm.p10, "ρ₀": arm.rho0, "ρ₁": arm.rho1, "K": f"{arm.K}"}
+        row |= {"γ₂, printed": gamma2, "γ₂(0)": chain.shift, "γ₂(1)": chain.shift + chain.memory}
+        rows.append({**row, "q, printed": q, "q": arm.q})
     return Table(rows, {"γ₂(0)": ".5f", "γ₂(1)": ".5f"})
 
 
@@ -133,11 +131,9 @@ def gaps(stores: Stores) -> Table:
     for name, cell in cells.items():
         best, bound = float(cell["optimal_value"]), ours(cell, BOUND)
         whittle = min(ours(cell, "whittle"), best)  # only noise puts a policy above the optimum
-        rows.append(
-            {"Bandit": name}
-            | {policy: estimate(cell, policy) for policy in ("myopic", "whittle")}
-            | {"Optimum": best, "ADP": float(cell["adp_bound"]), "Lagrangian": bound}
-            | {"whittle's fault": (best - whittle) / (bound - whittle)}
-        )
+        row: Row = {"Bandit": name}
+        row |= {policy: estimate(cell, policy) for policy in ("myopic", "whittle")}
+        row |= {"Optimum": best, "ADP": float(cell["adp_bound"]), "Lagrangian": bound}
+        rows.append({**row, "whittle's fault": (best - whittle) / (bound - whittle)})
     formats = dict.fromkeys(("Optimum", "ADP", "Lagrangian"), ".3f")
     return Table(rows, {**formats, "whittle's fault": ".0%"})

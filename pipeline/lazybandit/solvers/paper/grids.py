@@ -37,12 +37,12 @@ class Units(NamedTuple):
 def successors(arm: Arm, beliefs: Floats) -> tuple[Floats, Floats]:
     """The chance of each outcome, and the belief after it, in the shape (outcome, belief)."""
     chain = chain_of(arm)
-    like0, like1, next0, next1 = np.array([branch(chain, o) for o in (NACK, ACK, REST)]).T[
-        ..., None
-    ]
+    branches = np.array([branch(chain, outcome) for outcome in (NACK, ACK, REST)])
+    like0, like1, next0, next1 = branches.T[..., None]
     chance = beliefs * like0 + (1 - beliefs) * like1
     posterior = np.divide(beliefs * like0, chance, out=np.zeros_like(chance), where=chance > 0)
-    return chance, np.clip(next1 + (next0 - next1) * posterior, *sorted((arm.p00, arm.p10)))
+    low, high = sorted((arm.p00, arm.p10))
+    return chance, np.clip(next1 + (next0 - next1) * posterior, low, high)
 
 
 def locate(nodes: Floats, beliefs: Floats) -> tuple[Ints, Ints, Floats]:

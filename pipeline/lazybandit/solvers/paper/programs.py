@@ -58,7 +58,8 @@ def lp_values(
     def action_values(at: Floats) -> Floats:
         rest, play = grids.transitions(arm, at, block.nodes)
         gains = units.rewards(arm, at) - price + beta * (play @ values), beta * (rest @ values)
-        return subsidy / (1 - beta) + units.span * np.array(gains)
+        rows: Floats = subsidy / (1 - beta) + units.span * np.array(gains)
+        return rows
 
     fine = np.linspace(0, 1, 10 * int(points) + 1)
     threshold = measured.last_play(arm, fine, *action_values(fine))
