@@ -14,8 +14,8 @@ from tests.sweep.clusters.small import LAZYBANDIT, assert_whole, lazybandit, swe
 CLUSTER = """\
 cluster:
   kind: slurm
-  cores: 1
-  memory: 2GB
+  cores: 2
+  memory: 4GB
   walltime: 12:00:00
   interface: lo
   logs: job logs
@@ -89,12 +89,12 @@ def test_workers_are_replaced_before_their_walltime(cluster, new_jobs):
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_cancels_its_jobs(tmp_path, new_jobs, sent):
-    file = sweep_file(tmp_path, CLUSTER + "  jobs: 5\n  setup: [sleep 300]\n")  # the node holds 4
+    file = sweep_file(tmp_path, CLUSTER + "  jobs: 3\n  setup: [sleep 300]\n")  # the node holds 2
     with running(LAZYBANDIT, "sweep", file, log=tmp_path / "log", cwd=tmp_path) as run:
-        until(lambda: sorted(jobs().values()) == ["PENDING"] + ["RUNNING"] * 4, "five jobs")
+        until(lambda: sorted(jobs().values()) == ["PENDING"] + ["RUNNING"] * 2, "three jobs")
         run.send_signal(sent)
         assert run.wait(60) != 0
-    assert new_jobs() == ["CANCELLED"] * 5
+    assert new_jobs() == ["CANCELLED"] * 3
     assert "Traceback" not in (tmp_path / "log").read_text()
 
 
