@@ -87,7 +87,7 @@ def _in_floats(arm: FiniteArm, beta: float, tol: float) -> _Solved:
 
 def _in_fractions(arm: FiniteArm, beta: float) -> _Solved:
     moves = np.array([exact_rows(arm.P_rest), exact_rows(arm.P_play)])
-    model = Dense(moves, fractions([arm.R_rest, arm.R_play]), exact(beta))
+    model = Dense(moves, fractions(np.array([arm.R_rest, arm.R_play])), exact(beta))
     errors, scale = np.zeros(arm.states), Scale(0, 1, exact)
     found = find_crossings(model, errors, np.arange(arm.states))
     witness = find_witness(model, found, errors, scale)

@@ -33,7 +33,8 @@ class _InFloats:
 
     def total(self, policy: Ints, rewards: Floats) -> Floats:
         system = sparse.eye_array(len(policy), format="csr") - self.flows[self.firsts + policy]
-        return np.nan_to_num(spsolve(system, rewards), posinf=0, neginf=0)
+        values: Floats = spsolve(system, rewards)
+        return np.nan_to_num(values, posinf=0, neginf=0)
 
     def solve(self) -> tuple[Ints, Floats]:
         """Policy iteration."""

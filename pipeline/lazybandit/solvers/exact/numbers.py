@@ -19,8 +19,7 @@ def exact(number: float) -> Fraction:
 
 
 def fractions(numbers: ArrayLike) -> Fractions:
-    result: Fractions = np.frompyfunc(exact, 1, 1)(numbers)
-    return result
+    return np.asarray(np.frompyfunc(exact, 1, 1)(numbers))
 
 
 def exact_rows(matrix: ArrayLike) -> Fractions:
@@ -64,7 +63,8 @@ def _limit(moves: Fractions) -> Fractions:
     size = len(moves)
     identity = np.eye(size, dtype=object)
     a = identity - moves
-    rows, pivots = np.hstack((a @ a, a)), []
+    rows = np.hstack((a @ a, a))
+    pivots: list[int] = []
     for column in range(size):  # Gauss-Jordan elimination, with the free unknowns left at 0
         top = len(pivots)
         if found := [i for i in range(top, size) if rows[i, column]]:

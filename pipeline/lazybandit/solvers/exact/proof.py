@@ -39,6 +39,7 @@ class Proof(NamedTuple):
 def advantage_bounds(claim: Claim, at: float, effort: int) -> Interval | None:
     """Bounds on V_S − V_NS at the subsidy `at`; None if the arm does not reach the belief."""
     arm, beta, subsidy = claim.arm, exact(claim.beta), exact(at)
+    bracket: models.Bracket | None
     if isinstance(arm, FiniteArm):
         bracket = models.finite(arm, subsidy, claim.place)
     elif isinstance(arm, Arm):

@@ -45,7 +45,8 @@ class Call:
         return _URGENCY.index(self.check.verdict), self.ratio
 
     def witness_text(self) -> str | None:
-        return self.check.witness and witness_json(self.arm, self.beta, self.check.witness)
+        witness = self.check.witness
+        return witness_json(self.arm, self.beta, witness) if witness else None
 
     def record(self) -> dict[str, Any]:
         known = math.isfinite(self.ratio)
