@@ -50,6 +50,21 @@ class Reader:
         ids = self.page.locator("figure").evaluate_all("all => all.map(figure => figure.id)")
         return [name.removeprefix("figure-") for name in ids]
 
+    @property
+    def answers(self):
+        texts = self.page.locator("#answers > *").all_text_contents()
+        return {
+            topic: text.replace("\xa0", " ")
+            for topic, text in zip(texts[::2], texts[1::2], strict=True)
+        }
+
+    def count(self, name):
+        """How many marks a figure has drawn."""
+        return self.figure(name).locator(".chart:visible g.role-mark > path").count()
+
+    def labels(self, name):
+        return self.figure(name).locator("svg text").all_text_contents()
+
     def figure(self, name):
         return self.page.locator(f"#figure-{name}")
 

@@ -1,9 +1,12 @@
-"""Stores with the real layout and made-up numbers, so that a test knows every answer."""
+"""Stores to report on: real ones, and ones with made-up numbers whose answers a test knows."""
 
 import json
+from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
+from lazybandit.api import run_sweep
 from lazybandit.store.layout import Status
 from lazybandit.store.writing import write
 from lazybandit.sweep.plan import make_plan
@@ -16,9 +19,16 @@ CONSISTENT, VIOLATED, UNDECIDED = 0, 1, 2
 
 def sweep_file(folder, config):
     path = folder / "sweep.yaml"
-    config = {**ARM, "store": "store.zarr", "report": None, **config}
+    config = {**ARM, "store": str(folder / "store.zarr"), "report": None, **config}
     path.write_text(json.dumps(config, ensure_ascii=False), encoding="utf-8")
     return path
+
+
+def computed(folder, config, client):
+    """A real store, and its contents as plain xarray reads them."""
+    store = folder / "store.zarr"
+    run_sweep(sweep_file(folder, config), client=client)
+    return store, xr.open_zarr(store, chunks=None).load()
 
 
 def made_up(folder, config, edit=None):
@@ -61,6 +71,14 @@ def violate(values, where, margin=-0.25):
     witness |= {"curve_subsidy": subsidies, "curve_advantage": np.sin(-2 * np.pi * subsidies)}
     for name, value in witness.items():
         values[f"witness_{name}"][where, 0] = value
+
+
+def control(name):
+    """An item of `arms` from the arms with known verdicts. K is left to the top level."""
+    controls = json.loads((Path(__file__).parents[1] / "data" / "controls.json").read_text())
+    (case,) = (case for case in controls if case["name"] == name)
+    arm = case.get("FiniteArm") or case["MultiStateArm"]
+    return {"name": name} | {key: value for key, value in arm.items() if key != "K"}
 
 
 def leave(values, where, status, reason=""):

@@ -63,6 +63,7 @@ def test_numbers():
         "∞",
         "",
     ]
+    assert show(0.9999999, ".6g") == "0.9999999"
     assert [words.number(x, 2) for x in (0.99987, 0.123, 1500.0)] == ["0.99987", "0.12", "1500"]
 
 

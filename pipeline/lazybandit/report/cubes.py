@@ -17,6 +17,14 @@ KEEP = {name: np.fmin if end == "min" else np.fmax for name, end in WORST.items(
 UNDECIDED, VIOLATED = 1, 2  # the values of `alarm`, which is 0 for a consistent arm
 
 
+def _digits_apart(values: Floats, least: int) -> int:
+    """The fewest digits with which no two of the values read the same."""
+    return next(
+        (n for n in range(least, 17) if len({words.number(v, n) for v in values}) == len(values)),
+        17,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     """A parameter that varies, along its own dimension or along `sample`."""
@@ -33,6 +41,11 @@ class Axis:
     def ranks(self) -> Ints:
         return np.searchsorted(self.distinct, self.values)
 
+    @cached_property
+    def digits(self) -> int:
+        """How many to print of a value: six, or as many as tell those of a grid apart."""
+        return 6 if self.sampled else _digits_apart(self.distinct, 6)
+
     @property
     def sampled(self) -> bool:
         return self.dim != self.name
@@ -44,14 +57,13 @@ class Axis:
 
     def coordinate(self, bins: int) -> xr.Variable:
         """The labels of the bins, with a short tick for each: the middle value."""
-        groups, digits = self.groups(bins), 2 if self.sampled else 6
-        while True:  # until neighbours can be told apart
-            ticks = [words.number(group[group.size // 2], digits) for group in groups]
-            if len(set(ticks)) == bins:
-                break
-            digits += 1
+        groups = self.groups(bins)
+        middles = np.array([group[group.size // 2] for group in groups])
+        digits = _digits_apart(middles, 2 if self.sampled else 3)
+        ticks = [words.number(middle, digits) for middle in middles]
+        digits = max(digits, 3) if self.sampled else self.digits
         labels = [
-            " to ".join(dict.fromkeys(words.number(end, max(digits, 3)) for end in group[[0, -1]]))
+            " to ".join(dict.fromkeys(words.number(end, digits) for end in group[[0, -1]]))
             for group in groups
         ]
         attrs = {"label": words.symbol(self.name), "title": words.title(self.name), "ticks": ticks}

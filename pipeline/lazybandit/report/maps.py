@@ -98,7 +98,7 @@ def margin_map(data: xr.Dataset, plane: Sequence[str], measure: str, size: int =
         label = "format(1 + datum.value, datum.value < 0.001 ? '.6~f' : '.4~g')"
     else:
         clear, shade, label = "datum.margin > 0", "datum.margin", "format(datum.value, '.3~g')"
-    legend |= {"labelExpr": label, "tickCount": 5}
+    legend |= {"labelExpr": label, "tickCount": 5, "labelSeparation": 18}
     tiles = _tiles(measure, title, clear, quantitative("shade", title, scale=scale, legend=legend))
     # Rounded, or a map that is level would spread its rounding errors over the scale.
     tiles["transform"].append({"calculate": f"toNumber(format({shade}, '.3e'))", "as": "shade"})
@@ -246,6 +246,7 @@ def histogram_figures(verdicts: Verdicts) -> list[Figure]:
     caption = (
         "The number of arms by margin. The sharper conjecture puts none left of the dashed line."
     )
+    caption += " The first bar has all that lie lower." * bool(verdicts.histogram[0])
     spec = {"width": 340, "height": 230, "layer": [bars, limit]}
     return [Figure("margin_histogram", "How close the arms come to 1 − β", caption, spec, data)]
 

@@ -99,11 +99,8 @@ class Search:
             "margin": "#.4g",
             RATIO: "#.7g",
         }
-        return Table(
-            rows,
-            formats,
-            caption=f"The closest calls, one from each start{words.part(len(rows), len(self.closest))}.",
-        )
+        part = words.part(len(rows), len(self.closest))
+        return Table(rows, formats, caption=f"The closest calls, one from each start{part}.")
 
     def arm(self, entry: Found) -> tuple[str, str]:
         """β and K, and then a sentence on the rest of the arm."""

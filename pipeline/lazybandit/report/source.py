@@ -123,14 +123,14 @@ class Sweep:
     @property
     def formats(self) -> dict[str, str]:
         """The format of each of those columns."""
-        return {words.symbol(axis.name): ".6g" if axis.sampled else ".10g" for axis in self.axes}
+        return {words.symbol(axis.name): f".{axis.digits}g" for axis in self.axes}
 
     def label(self, dim: str, at: int) -> str:
         """One position along a dimension, as a selector shows it."""
         values = {axis.name: axis.values[at] for axis in self.parameters if axis.dim == dim}
         if dim == "sample":
             return f"{at} ({words.setting(values)})"
-        return words.number(values[dim], 10)
+        return next(words.number(values[dim], a.digits) for a in self.parameters if a.dim == dim)
 
     def extent(self, name: str) -> tuple[float, float]:
         """The least and the greatest value of a variable, or NaN if it has none."""

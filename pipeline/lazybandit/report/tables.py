@@ -60,6 +60,8 @@ def show(value: Entry, style: str = ".4g") -> str:
     if value is None or math.isnan(value):
         return ""
     text = f"{value:,}" if isinstance(value, int) else format(value, style)
+    if style.endswith("g") and 0 < abs(value) < 1 and text in ("1", "-1"):
+        text = f"{value:.15g}"  # a β just below 1 must not read as 1
     return re.sub(r"^-(?=[0.]*$)", "", text).replace("inf", "∞").replace("-", "−")
 
 

@@ -271,7 +271,7 @@ class Verdicts:
             f"{name} {words.span(found.min(), found.max())}"
             for name, found in self._undecided_values().items()
         )
-        return f"What is undecided has {words.listed(spans)}."
+        return f"The undecided arms have {words.listed(spans)}."
 
     def _undecided_region(self) -> Table:
         points = {

@@ -74,7 +74,8 @@ def part(shown: int, total: int) -> str:
 
 def share(count: int, total: int) -> str:
     """A percentage that reads 100% only when it is all."""
-    return f"{100 * float(number(count / total, 3)):.10g}%"
+    rounded = float(number(count / total, 3).replace("−", "-"))
+    return f"{100 * rounded:.10f}".rstrip("0").rstrip(".") + "%"
 
 
 def listed(items: Iterable[str]) -> str:
