@@ -62,6 +62,7 @@ def test_a_store_is_made_extended_and_read(s3, bucket, sweep, tmp_path):
     result = lazybandit("sweep", "small.yaml", f"store={store}", "K=1,2,3", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert "4 to compute" in result.stderr
+    assert result.stderr.splitlines()[-1].startswith("4/4 cells")  # and no noise on the way out
     assert_whole(xr.open_zarr(store, chunks=None), ks=(1, 2, 3))
     with pytest.raises(lb.InputError, match="seed"):
         sweep(store, "seed=1")
