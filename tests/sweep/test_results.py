@@ -171,6 +171,7 @@ def test_finite_and_multi_state_arms_leave_witnesses_that_verify(command, sweep)
     written = sorted(Path("s.witnesses").iterdir())
     assert len(written) == violated.sum()
     assert f"{len(written)} in s.witnesses" in summary
+    assert "Tolerance" not in summary
     assert json.loads(written[-1].read_text())["MultiStateArm"]["K"] == 2
     for path in written:
         assert command("verify", path).status == 0

@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from lazybandit.cli import commands
 from lazybandit.errors import RESUME, InputError, StoppedError
@@ -25,7 +26,7 @@ exit status:
 
 _STORE = ("store", None, "STORE", "the store's path or s3:// address")
 # The name of each command, what it does, and its arguments: (name, how many, as shown, help).
-_COMMANDS = {
+_COMMANDS: dict[str, tuple[Any, ...]] = {
     "sweep": (
         "compute a sweep, store it and write its report",
         ("words", "*", "[NAME | FILE] [KEY=VALUE]", "the sweep (default: demo), and changes to it"),

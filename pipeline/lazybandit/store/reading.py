@@ -116,7 +116,7 @@ class Store:
         )
         self.attrs: dict[str, Any] = group.attrs.asdict()
         self.arrays = dict(sorted(group.arrays()))
-        self.axes: tuple[str, ...] = tuple(json.loads(self.attrs["axes"]))
+        self.axes: tuple[str, ...] = tuple(json.loads(str(self.attrs["axes"])))
         self.shape: tuple[int, ...] = self.arrays["status"].shape
         self.chunks: tuple[int, ...] = self.arrays["status"].chunks
         self.quantities = str(self.arrays["computed"].attrs["flag_meanings"]).split()
@@ -161,7 +161,7 @@ class Store:
     @cached_property
     def variables(self) -> list[str]:
         """The names of the arrays over the cells."""
-        return [name for name, array in self.arrays.items() if not self._is_coordinate(name, array)]
+        return [name for name in self.arrays if not self._is_coordinate(name)]
 
     @cached_property
     def dense(self) -> list[str]:
@@ -207,14 +207,14 @@ class Store:
         return np.full((cells, *array.shape[len(self.axes) :]), array.fill_value, array.dtype)
 
     def read(self, name: str, block: Block) -> Array:
-        array = self.arrays[name]
+        array: Any = self.arrays[name]
         values = np.array(array[(*block, ...)], dtype=array.dtype, copy=None, order="C")
         return values.reshape(math.prod(shape_of(block)), *array.shape[len(block) :])
 
     def parameters(self, block: Block) -> dict[str, Array]:
         """The value of each parameter that varies, in each cell of the block."""
         grids = np.unravel_index(np.arange(math.prod(shape_of(block))), shape_of(block) or (1,))
-        values = {}
+        values: dict[str, Array] = {}
         for axis, part, grid in zip(self.axes, block, grids, strict=False):
             if axis == "sample":
                 values |= {name: np.asarray(self.arrays[name][part])[grid] for name in self.sampled}
@@ -237,13 +237,14 @@ class Store:
                         cause = f"{name}/{entry} fails its checksum"
                         raise damaged(self.place.shown, cause) from None
 
-    def _is_coordinate(self, name: str, array: "zarr.Array[Any]") -> bool:
-        return name in self.sampled or array.metadata.dimension_names == (name,)
+    def _is_coordinate(self, name: str) -> bool:
+        metadata: Any = self.arrays[name].metadata
+        return name in self.sampled or metadata.dimension_names == (name,)
 
     def _check_files(self) -> None:
         """Zarr reads a missing chunk as the fill value, so look for missing files here."""
         for name, array in self.arrays.items():
-            if self._is_coordinate(name, array):
+            if self._is_coordinate(name):
                 needed = {f"c.{number}" for number in range(array.nchunks)}
             elif name in self.dense:
                 suffix = ".0" * (array.ndim - len(self.axes))

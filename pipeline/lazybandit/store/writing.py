@@ -52,7 +52,7 @@ def write(store: Store, block: Block, values: Mapping[str, Array]) -> None:
 
 def _put(array: "zarr.Array[Any]", block: Block, rows: Array) -> None:
     config: Any = {"write_empty_chunks": not array.attrs.get("sparse")}
-    target = zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config))
+    target: Any = zarr.Array[Any](zarr.AsyncArray(array.metadata, array.store_path, config))
     target[(*block, ...)] = rows.reshape((*shape_of(block), *rows.shape[1:]))
 
 

@@ -117,8 +117,8 @@ def parse_entries(items: object, parameters: Parameters) -> tuple[Entry, ...]:
                 if name not in entry.own and name not in parameters:
                     raise InputError(f"{name} is missing. Give it in the arm, or at the top level.")
         except InputError as error:
-            name = item.get("name") if isinstance(item, Mapping) else None
-            label = f"arms.{number}" + (f" ({keys.brief(name)})" if name else "")
+            called = item.get("name") if isinstance(item, Mapping) else None
+            label = f"arms.{number}" + (f" ({keys.brief(called)})" if called else "")
             raise InputError(f"{label}: {error}") from None
         entries[entry.name] = entry
         if (total := total + entry.count) > MAX_ARMS:

@@ -14,7 +14,7 @@ from collections import Counter, deque
 from dataclasses import dataclass, replace
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, KilledWorker
 
 from lazybandit.errors import InputError, StoppedError
 from lazybandit.sweep import signals
@@ -35,7 +35,7 @@ _LOSSES = (KilledWorker, concurrent.futures.CancelledError, asyncio.CancelledErr
 class _Task:
     batch: Batch
     worker: str
-    future: Future
+    future: Any
 
 
 class Runner:
@@ -139,7 +139,7 @@ class Runner:
         )
         self._tasks[waiter] = _Task(batch, worker, future)
 
-    async def _fetch(self, future: Future) -> Any:
+    async def _fetch(self, future: Any) -> Any:
         try:
             return await self._client.gather(future, asynchronous=True)
         except (Exception, *_LOSSES) as error:

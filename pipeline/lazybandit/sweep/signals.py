@@ -9,6 +9,7 @@ from contextlib import contextmanager
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP")
 _ECHO_SECONDS = 1.0  # `timeout` and `make` pass on a signal that the whole group has had already
 _received: list[tuple[int, float]] = []
+_holding = threading.local()
 
 
 def check() -> None:
@@ -21,7 +22,19 @@ def check() -> None:
 def _handle(number: int, _: object) -> None:
     if not _received or time.monotonic() - _received[-1][1] > _ECHO_SECONDS:
         _received.append((number, time.monotonic()))
-        check()
+        if len(_received) > 1 or not getattr(_holding, "on", False):
+            check()
+
+
+@contextmanager
+def held() -> Iterator[None]:
+    """Put off a first signal until `check` or the end. A half-made Dask client hangs the exit."""
+    _holding.on = True
+    try:
+        yield
+    finally:
+        _holding.on = False
+    check()
 
 
 @contextmanager

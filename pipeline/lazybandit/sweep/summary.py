@@ -41,8 +41,12 @@ class Summary:
                     examples.setdefault(reason, self._place(block, rows[first]))
         for name in store.variables:
             if name.endswith("_converged"):
-                flags = store.read(name, block).reshape(len(status), -1)
-                self.missed[name] += int((flags == 0).any(axis=1).sum())
+                missed = store.read(name, block).reshape(len(status), -1) == 0
+                if name == "index_converged" and "verdict" in store.arrays:
+                    # An arm that is not indexable has no index to get right.
+                    violated = [c for c, w in store.flags("verdict").items() if w == "violated"]
+                    missed &= store.read("verdict", block) != violated
+                self.missed[name] += int(missed.any(axis=1).sum())
 
     def _add_verdicts(self, block: Block) -> None:
         store = self._store

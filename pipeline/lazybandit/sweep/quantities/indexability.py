@@ -23,7 +23,7 @@ _ENDS = Dimension("witness_end", "the lower subsidy of a witness, or the higher"
 _POINTS = Dimension("witness_point", "point on the curve of a witness", range(CURVE_POINTS))
 _PLACES = {Arm: "witness_belief", FiniteArm: "witness_state", MultiStateArm: "witness_distribution"}
 # By the field of `Witness` that each holds.
-_WITNESS = {
+_WITNESS: dict[str, tuple[Any, ...]] = {
     "subsidies": ("witness_subsidies", "the subsidies at which rest, then play, is better", _ENDS),
     "advantages": ("witness_advantages", "V_S − V_NS at those subsidies", _ENDS),
     "error": ("witness_error", "absolute error of those advantages"),
@@ -34,7 +34,7 @@ _WITNESS = {
 
 def _witness_variables(config: Config) -> list[Variable]:
     arms, kinds = _dimensions.arms(config), {entry.kind for entry in config.arms}
-    rows: list[Any] = list(_WITNESS.values())
+    rows = list(_WITNESS.values())
     for kind in filter(kinds.__contains__, _PLACES):
         states = [_dimensions.states(config)] if kind is MultiStateArm else []
         place = "state" if kind is FiniteArm else "belief"
