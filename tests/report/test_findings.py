@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from lazybandit.report.excerpt import excerpt
 from lazybandit.report.source import Sweep
 from lazybandit.report.survey import Survey
 from tests.report.stores import UNDECIDED, made_up
@@ -79,6 +80,14 @@ def test_a_missed_tolerance_is_told(tmp_path):
     assert (
         "In 1 cell a solver missed" in survey(tmp_path, {"K": [1, 2], **POLICIES}, edit).progress()
     )
+
+
+def test_curves_are_the_last_to_give_way(tmp_path):
+    config = dict.fromkeys(("beta", "p00", "p10"), (0.2, 0.4, 0.6)) | {"compute": ["index"]}
+    found = survey(tmp_path, config, None)
+    part = excerpt(found, {"whittle_index": "index"}, 4 * 101, most={"beta": 8})
+    assert [part.data.sizes[dim] for dim in ("beta", "p00", "p10")] == [3, 1, 1]
+    assert part.note == " This figure covers 3 of the 27 cells."
 
 
 def test_close_values_of_an_axis_stay_apart(tmp_path):

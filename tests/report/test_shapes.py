@@ -122,6 +122,12 @@ def test_arms_that_are_not_indexable(read, tmp_path, client):
     assert {*stored.witness_curve_subsidy.values} <= {point["subsidy"] for point in curve}
 
 
+def test_a_map_of_nothing_but_violations(read, tmp_path):
+    config = {"p00": [0.5, 0.7], "p10": [0.1, 0.2], "compute": ["indexability"]}
+    reader = read(made_up(tmp_path, config, lambda values, _: violate(values, slice(None))))
+    assert len(reader.marks("margin", "rect")) == len(reader.marks("margin", "symbol")) == 4
+
+
 def test_names_stay_text(read, tmp_path):
     config = {"name": "<i>x</i>", "arms": [{"name": name} for name in NAMES], "beliefs": 5}
     reader = read(made_up(tmp_path, config, lambda values, _: violate(values, [0])))

@@ -14,6 +14,7 @@ from typing import Any
 import vl_convert
 
 from lazybandit.errors import InputError
+from lazybandit.policies.evaluate import POLICIES
 
 Spec = dict[str, Any]
 
@@ -32,15 +33,6 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
 DASHES = ([1, 0], [7, 3], [2, 2], [8, 3, 2, 3], [4, 4], [12, 3], [1, 3], [5, 2, 1, 2])
 SHAPES = ("circle", "square", "triangle-up", "diamond", "triangle-down", "cross", "triangle-left")
 
-_POLICIES = (
-    "whittle",
-    "modified_whittle",
-    "myopic",
-    "lagrangian",
-    "weighted_random",
-    "uniform_random",
-    "round_robin",
-)
 _TEXT = {"labelColor": INK, "titleColor": INK, "labelFontSize": 11, "titleFontSize": 12}
 THEME: Spec = {
     "font": "Liberation Sans, Arial, Helvetica, sans-serif",
@@ -71,7 +63,7 @@ THEME: Spec = {
 
 def policy_scale(policies: Sequence[str], styles: Sequence[Any] = PALETTE) -> Spec:
     """A scale that gives a policy the same colour (or dash, or shape) in every figure."""
-    order = list(dict.fromkeys([*_POLICIES, *policies]))
+    order = list(dict.fromkeys([*POLICIES, *policies]))
     chosen = [styles[order.index(policy) % len(styles)] for policy in policies]
     return {"domain": list(policies), "range": chosen}
 

@@ -23,13 +23,14 @@ _ROUNDING = 1e-10  # relative; exact values have no standard error to absorb it
 def leaders(value: Floats, stderr: Floats) -> Bools:
     """The policies, along the last axis, that no other beats by more than the noise."""
     noise = SIGMAS * stderr + _ROUNDING * np.abs(value)
-    return value + noise >= (value - noise).max(axis=-1, keepdims=True)
+    leading: Bools = value + noise >= (value - noise).max(axis=-1, keepdims=True)
+    return leading
 
 
 def standings(value: Floats, stderr: Floats) -> Floats:
     """0 for a policy that is behind, 1 for one that ties for best, and 2 for a sole winner."""
     leading = leaders(value, stderr)
-    return leading * (1.0 + (leading.sum(axis=-1, keepdims=True) == 1))
+    return np.where(leading, 1.0 + (leading.sum(axis=-1, keepdims=True) == 1), 0.0)
 
 
 class Contest:

@@ -70,11 +70,13 @@ class Axis:
         return xr.Variable(self.name, labels, attrs)
 
 
-def shrink(sizes: Sequence[int], budget: float) -> list[int]:
-    """Cut the largest sizes until their product is within the budget."""
-    result = list(sizes)
-    while math.prod(result) > max(budget, 1):
-        largest = result.index(max(result))
+def shrink(sizes: Sequence[int], budget: float, floors: Sequence[int] = ()) -> list[int]:
+    """Cut the largest sizes, but none below its floor, until their product is within the budget."""
+    result, floors = list(sizes), floors or [1] * len(sizes)
+    while math.prod(result) > budget:
+        if not (loose := [at for at, floor in enumerate(floors) if result[at] > floor]):
+            break
+        largest = max(loose, key=result.__getitem__)
         result[largest] -= max(1, result[largest] // 16)
     return result
 

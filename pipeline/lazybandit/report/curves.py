@@ -30,6 +30,7 @@ _MOST_CURVES, _MOST_POINTS = len(_PLASMA), 201
 _BELIEF = quantitative(
     "belief", "Belief π = P(bad)", axis={"values": [0, 0.25, 0.5, 0.75, 1], "format": ".2~f"}
 )
+_MYOPIC_KEY = {"title": "Myopic", "symbolStrokeWidth": 1.2, "symbolSize": 250}
 _MEANING = "The subsidy at which playing and resting are worth the same."
 _NO_INDEX = f"{_MEANING} An arm that is not indexable has no index."
 
@@ -63,13 +64,14 @@ def _myopic(sweep: Sweep, part: Excerpt) -> xr.Variable:
 def _index_curves(data: xr.Dataset, by: str | None = None) -> Spec:
     y = quantitative("index", "Whittle index W(π)", scale={"zero": False})
     myopic = layer(
-        {"type": "line", "color": GREY, "strokeWidth": 1.2, "strokeDash": [5, 4]},
+        {"type": "line", "color": GREY, "strokeWidth": 1.2},
         f"datum.{by}_at == 0" if by else None,
         y={**y, "field": "myopic"},
+        strokeDash={"datum": "R(π)", "scale": {"range": [[5, 4]]}, "legend": _MYOPIC_KEY},
     )
     tooltip = [quantitative("belief", "π"), quantitative("index", "W(π)", format=".6~g")]
     color = {"color": _shades(by, words.symbol(by), data[by].values.tolist())} if by else {}
-    curves = layer("line", y=y, tooltip=tooltip, **color)
+    curves = layer("line", None, y=y, tooltip=tooltip, **color)
     return {"width": 320, "height": 250, "encoding": {"x": _BELIEF}, "layer": [myopic, curves]}
 
 

@@ -15,7 +15,7 @@ from lazybandit.report.figure import Figure
 from lazybandit.report.survey import MOST_BINS, Survey
 
 MOST_ARMS = 20
-_MOST_SAMPLES = 12
+_MOST_SAMPLES, _FEWEST_CURVES = 12, 4
 # Vega keeps labels as the keys of JavaScript objects, which have these already.
 _RESERVED = frozenset(
     {"__proto__", "constructor", "hasOwnProperty", "isPrototypeOf", "propertyIsEnumerable"}
@@ -75,17 +75,18 @@ def excerpt(
 ) -> Excerpt:
     """Read about `budget` numbers of some variables, renamed by `names`.
 
-    `keep` has positions along dimensions that are not axes, and `most` limits some of the axes.
+    `keep` has positions along dimensions that are not axes, and `most` limits the axes with curves.
     """
     sweep = survey.sweep
     featured = sweep.position(survey.featured)
     data = sweep.data[list(names)].reset_coords(drop=True).rename(names).isel(keep)
     each = sum(variable.size // sweep.cells for variable in data.values())
+    floors = [_FEWEST_CURVES if dim in most else 1 for dim in sweep.sizes]
     most = {"sample": _MOST_SAMPLES, **most}
     limits = [min(size, most.get(dim, MOST_BINS)) for dim, size in sweep.sizes.items()]
     picked = {
         dim: spread(sweep.sizes[dim], count, featured[dim])
-        for dim, count in zip(sweep.sizes, shrink(limits, budget / each), strict=True)
+        for dim, count in zip(sweep.sizes, shrink(limits, budget / each, floors), strict=True)
     }
     data = data.isel(picked).load()
     labels = {dim: [sweep.label(dim, at) for at in picked[dim]] for dim in picked}

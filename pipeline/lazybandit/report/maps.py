@@ -77,7 +77,7 @@ def _map(data: xr.Dataset, plane: Sequence[str], layers: list[Spec], size: int) 
     return {"width": size, "height": size, "encoding": encoding, "layer": layers}
 
 
-def _tiles(measure: str, title: str, where: str, color: Spec) -> Spec:
+def _tiles(measure: str, title: str, color: Spec) -> Spec:
     # Tiles overlap a little, or viewers draw hairlines between them.
     mark = {"type": "rect", "width": {"band": 1.04}, "height": {"band": 1.04}, "clip": True}
     tooltip = [
@@ -85,7 +85,7 @@ def _tiles(measure: str, title: str, where: str, color: Spec) -> Spec:
         nominal("y", "Up"),
         quantitative(measure, title, format=".5~g"),
     ]
-    return layer(mark, f"isValid(datum.{measure}) && {where}", color=color, tooltip=tooltip)
+    return layer(mark, f"isValid(datum.{measure})", color=color, tooltip=tooltip)
 
 
 def margin_map(data: xr.Dataset, plane: Sequence[str], measure: str, size: int = 270) -> Spec:
@@ -99,11 +99,16 @@ def margin_map(data: xr.Dataset, plane: Sequence[str], measure: str, size: int =
     else:
         clear, shade, label = "datum.margin > 0", "datum.margin", "format(datum.value, '.3~g')"
     legend |= {"labelExpr": label, "tickCount": 5, "labelSeparation": 18}
-    tiles = _tiles(measure, title, clear, quantitative("shade", title, scale=scale, legend=legend))
-    # Rounded, or a map that is level would spread its rounding errors over the scale.
-    tiles["transform"].append({"calculate": f"toNumber(format({shade}, '.3e'))", "as": "shade"})
-    below = _tiles(measure, title, f"!({clear})", {"value": _BELOW})
-    return _map(data, plane, [tiles, below, *_marks()], size)
+    color = quantitative("shade", title, scale=scale, legend=legend)
+    tiles = _tiles(measure, title, color | {"condition": {"test": f"!({clear})", "value": _BELOW}})
+    tiles["transform"] += [
+        # Rounded, or a map that is level would spread its rounding errors over the scale.
+        {"calculate": f"{clear} ? toNumber(format({shade}, '.3e')) : 0", "as": "shade"},
+        # The other tiles borrow a value, since a scale needs one even if no tile is on it.
+        {"joinaggregate": [{"op": "max", "field": "shade", "as": "top"}]},
+        {"calculate": "datum.shade || datum.top || 1", "as": "shade"},
+    ]
+    return _map(data, plane, [tiles, *_marks()], size)
 
 
 def _gap_steps(widest: float) -> list[float]:
@@ -121,7 +126,7 @@ def _gap_map(data: xr.Dataset, plane: Sequence[str], title: str) -> Spec:
     rank = " + ".join(["(datum.gap > 0)", *(f"(datum.gap >= {step})" for step in steps)])
     scale = {"domain": labels, "range": _GAP_COLOURS}
     legend = {"orient": "top", "columns": 4, "symbolType": "square", "symbolSize": 170}
-    tiles = _tiles("gap", title, "true", nominal("class", title, scale=scale, legend=legend))
+    tiles = _tiles("gap", title, nominal("class", title, scale=scale, legend=legend))
     tiles["transform"].append({"calculate": f"{labels}[{rank}]", "as": "class"})
     return panels("policy", _map(data, plane, [tiles], 176), columns=4)
 

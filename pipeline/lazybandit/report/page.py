@@ -3,7 +3,8 @@
 import contextlib
 import json
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -106,13 +107,14 @@ def _script_data(figures: Sequence[Figure]) -> dict[str, Any]:
 
 def _vega() -> str:
     """Vega, Vega-Lite and Vega-Embed as one script. Bundling takes seconds, so it is cached."""
+    bundle: Callable[..., str] = vl_convert.javascript_bundle  # its stub lacks the default
     root = cache_root()
     if root is None:
-        return vl_convert.javascript_bundle()
-    path = root / f"vega-{vl_convert.__version__}.js"
+        return bundle()
+    path = root / f"vega-{version('vl-convert-python')}.js"
     with contextlib.suppress(OSError):
         return path.read_text(encoding="utf-8")
-    script = vl_convert.javascript_bundle()
+    script = bundle()
     with contextlib.suppress(OSError):
         write_whole(path, script)
     return script

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from lazybandit.compiled import Floats
 from lazybandit.report import contest, verdicts, words
 from lazybandit.report.cubes import Axis, Cube, shrink
 from lazybandit.report.source import Block, Sweep
@@ -52,9 +51,8 @@ class Survey:
             ["status", "computed", *self._flags, *verdicts.VARIABLES, *contest.VARIABLES]
         ):
             self._add(block)
-            measures: dict[str, Floats] = {}
-            for tally in filter(None, (checks, policies)):
-                measures |= tally.add(block)
+            measures = checks.add(block) if checks else {}
+            measures |= policies.add(block) if policies else {}
             for cube in (*cubes, *extra):
                 cube.add(block.positions, measures)
 

@@ -112,7 +112,8 @@ class Table:
 
     def csv(self) -> str:
         text, columns = io.StringIO(), self.columns
-        rows = [columns, *([row.get(column) for column in columns] for row in self.rows)]
+        rows: list[Sequence[Entry]] = [columns]
+        rows += ([row.get(column) for column in columns] for row in self.rows)
         csv.writer(text).writerows([_for_spreadsheet(entry) for entry in row] for row in rows)
         return text.getvalue()
 
