@@ -105,7 +105,7 @@ def margin_map(data: xr.Dataset, plane: Sequence[str], measure: str, size: int =
         # Rounded, or a map that is level would spread its rounding errors over the scale.
         {"calculate": f"{clear} ? toNumber(format({shade}, '.3e')) : 0", "as": "shade"},
         # The other tiles borrow a value, since a scale needs one even if no tile is on it.
-        {"joinaggregate": [{"op": "max", "field": "shade", "as": "top"}]},
+        {"joinaggregate": [{"op": "max", "field": "shade", "as": "top"}], "groupby": []},
         {"calculate": "datum.shade || datum.top || 1", "as": "shade"},
     ]
     return _map(data, plane, [tiles, *_marks()], size)
