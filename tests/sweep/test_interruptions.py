@@ -114,6 +114,26 @@ def test_a_signal_to_a_local_run_and_its_workers(sweep, number):
     assert_same(STORE, WHOLE)
 
 
+CTRL_C_AT_START = """
+import os, signal, sys, distributed, lazybandit.cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
+start = distributed.Client.start
+def interrupted(*arguments, **options):
+    os.kill(os.getpid(), signal.SIGINT)
+    start(*arguments, **options)
+    print("the client is whole")
+distributed.Client.start = interrupted
+sys.exit(lazybandit.cli.main())
+"""
+
+
+def test_ctrl_c_leaves_no_half_made_client_to_hang_the_exit(shared, command):
+    words = [sys.executable, "-c", CTRL_C_AT_START, "sweep", small(), *shared]
+    result = subprocess.run(words, capture_output=True, text=True, timeout=300)
+    assert (result.returncode, result.stdout) == (130, "the client is whole\n")
+    assert "Traceback" not in result.stderr
+
+
 def test_a_store_in_use_can_be_read_but_not_written(command, sweep, launcher, shared):
     file = small(p00=LONG)
     Path("pause").write_text("0.2")
