@@ -62,7 +62,7 @@ def _compile(function: _Function, **options: Any) -> _Function:
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(root / source_hash(function.__module__))
     try:
-        dispatcher = jit(cache=True)(function)
+        dispatcher: Any = jit(cache=True)(function)
     finally:
         config.CACHE_DIR = previous
     if hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT leaves a plain function

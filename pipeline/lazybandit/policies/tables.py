@@ -73,7 +73,8 @@ def look_up(tables: Tables, arm: int, belief: float) -> float:
     cell, row = np.uint64(np.int64(position)), np.uint64(tables.row[m])
     left: float = tables.values[row, cell]
     right: float = tables.values[row, cell + np.uint64(1)]
-    return left + (right - left) * (position - np.int64(position))
+    share: float = position - np.int64(position)
+    return left + (right - left) * share
 
 
 def reward(arm: Arm, span: Span) -> tuple[Floats, bool]:
