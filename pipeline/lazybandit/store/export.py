@@ -78,7 +78,8 @@ class _Source:
         return len(dims), size, dims, (*_FIRST, name).index(name)
 
     def dims(self, name: str) -> tuple[str, ...]:
-        return tuple(map(str, self.store.arrays[name].metadata.dimension_names or ()))
+        metadata: Any = self.store.arrays[name].metadata
+        return tuple(metadata.dimension_names or ())
 
     def own_dims(self, name: str) -> tuple[str, ...]:
         return self.dims(name)[len(self.store.axes) :]

@@ -54,7 +54,7 @@ def test_the_job_script_runs_the_setup_lines_and_then_the_workers(kind, tmp_path
     python.chmod(0o755)
     setup = ["WORD=hello", 'export GREETING="${WORD} 100%"']
     script = job_script(settings(kind, setup=setup, python=str(python), logs=str(folder)))
-    seen = subprocess.check_output(["bash"], input=script, text=True).splitlines()
+    seen = subprocess.check_output(["bash", "-e"], input=script, text=True).splitlines()
     assert seen[:4] == ["hello 100%", "-m", "distributed.cli.dask_worker", "tls://SCHEDULER:PORT"]
     assert seen[seen.index("--tls-key") + 1] == str(folder / "RUN" / "tls.pem")
     assert (folder / "RUN" / "JOB").exists()  # the mark of a job that has ended

@@ -2,15 +2,18 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 
 import pytest
 from distributed import Security
 
 import lazybandit as lb
+from lazybandit.sweep import signals
 from lazybandit.sweep.clusters import connect
 from tests.daemons import running, until
 from tests.sweep.clusters.small import assert_whole, lazybandit, sweep_file
@@ -110,4 +113,16 @@ def test_a_scheduler_that_is_not_there(tmp_path):
         ]:
             cluster = {"kind": "scheduler", "wait": 0.2, **where}
             with pytest.raises(lb.InputError, match=message), connect(cluster):
+                pass
+
+
+def test_a_signal_ends_the_wait_for_a_scheduler():
+    with socket.socket() as closed, signals.orderly_stop():
+        closed.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{closed.getsockname()[1]}"
+        stop = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGTERM))
+        # Left to run out, the wait would raise InputError.
+        with pytest.raises(SystemExit):
+            stop.start()
+            with connect({"kind": "scheduler", "address": address}):
                 pass

@@ -9,6 +9,7 @@ import pytest
 
 from lazybandit import InputError
 from lazybandit.sweep.files import read_arms
+from tests.sweep.files.saving import reading
 
 CLEAN = """\
 name,count,p00,p10,R0,K
@@ -55,12 +56,7 @@ LAYOUTS = {
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content):
-        path = tmp_path / "arms.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_arms(path)
-
-    return read
+    return reading(read_arms, tmp_path / "arms.csv")
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

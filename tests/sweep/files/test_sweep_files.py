@@ -6,6 +6,7 @@ import yaml
 
 from lazybandit import InputError
 from lazybandit.sweep.files import read_yaml
+from tests.sweep.files.saving import reading
 
 SWEEP = """\
 # @package _global_
@@ -30,12 +31,7 @@ MEANT = {
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content):
-        path = tmp_path / "sweep.yml"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_yaml(path)
-
-    return read
+    return reading(read_yaml, tmp_path / "sweep.yml")
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])

@@ -4,12 +4,13 @@ Each function takes the `cluster` section of a config. Dask is imported only whe
 """
 
 import difflib
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from lazybandit.errors import InputError
+from lazybandit.sweep import signals
 from lazybandit.sweep.clusters.job_scripts import QUEUES, JobSettings
 from lazybandit.sweep.clusters.jobs import JobQueue
 from lazybandit.sweep.clusters.local import Local
@@ -44,9 +45,13 @@ def job_script(cluster: Mapping[str, Any]) -> str | None:
     return parsed.sample_script() if isinstance(parsed, JobSettings) else None
 
 
-def connect(cluster: Mapping[str, Any]) -> AbstractContextManager["Client"]:
+@contextmanager
+def connect(cluster: Mapping[str, Any]) -> Iterator["Client"]:
     """A client with at least one worker. Leaving the block stops whatever was started for it."""
-    return _parse(cluster).connect()
+    with ExitStack() as stack:
+        with signals.held():
+            client = stack.enter_context(_parse(cluster).connect())
+        yield client
 
 
 def _parse(cluster: Mapping[str, Any]) -> Local | RunningScheduler | JobQueue:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from lazybandit.errors import InputError
 from lazybandit.model import checks
+from lazybandit.sweep import signals
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -20,6 +21,7 @@ WORKER_SETTINGS: dict[str, object] = {
     "distributed.worker.profile.enabled": False,
     "distributed.worker.memory.pause": False,  # with nothing to spill, a pause would never end
     "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.low-level-log-length": 10,  # these logs keep whole batches alive
 }
 
 
@@ -71,6 +73,7 @@ def wait_for_worker(
     """Return when there is a worker. `check` may raise sooner, if it knows that none will come."""
     start = time.monotonic()
     while not client.nthreads():
+        signals.check()
         check()
         if (waited := time.monotonic() - start) > wait:
             raise InputError(f"no worker arrived within {wait:g} s. {cure}, or raise cluster.wait.")

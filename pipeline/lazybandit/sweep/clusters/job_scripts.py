@@ -89,7 +89,7 @@ class JobSettings:
         key = shlex.quote(str(folder / "tls.pem"))
         mark = shlex.join(["touch", str(folder / name)])
         settings = (
-            f"export DASK_{setting.replace('.', '__').upper()}={shlex.quote(str(value))}"
+            f"export {_variable(setting)}={shlex.quote(str(value))}"
             for setting, value in common.WORKER_SETTINGS.items()
         )
         options = {
@@ -144,6 +144,11 @@ def _jobqueue(kind: str) -> Any:
 
     with patch("signal.signal"), patch("dask.config.ensure_file"):
         return import_module(f"dask_jobqueue.{kind}")
+
+
+def _variable(setting: str) -> str:
+    """The environment variable for one of Dask's settings."""
+    return "DASK_" + setting.upper().replace(".", "__").replace("-", "_")
 
 
 def log_file(folder: Path, name: str) -> Path:

@@ -1,6 +1,7 @@
 """A Dask scheduler that someone else started, and that is left running."""
 
 import json
+import socket
 import ssl
 import time
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lazybandit.errors import InputError
+from lazybandit.sweep import signals
 from lazybandit.sweep.clusters import common
 from lazybandit.sweep.files import read_text
 
@@ -59,8 +61,9 @@ class RunningScheduler:
         address = self.address or _address_in(Path(str(self.scheduler_file)), patience)
         security = self._security(address)
         try:
+            _await_listener(address, patience)
             client = Client(address, security=security, timeout=patience, set_as_default=False)
-        except (OSError, RuntimeError) as error:
+        except (OSError, RuntimeError, UnicodeError) as error:
             raise InputError(
                 f"the scheduler at {address} cannot be reached: {error.__cause__ or error}. "
                 "Check that it runs, its address, and whether it wants TLS and which certificate."
@@ -95,10 +98,26 @@ class RunningScheduler:
         return security
 
 
+def _await_listener(address: str, patience: float) -> None:
+    """Dask would retry too, but Ctrl-C cannot cut its wait short."""
+    host, _, port = address.rpartition("://")[2].rpartition(":")
+    deadline = time.monotonic() + patience
+    while True:
+        signals.check()
+        try:
+            socket.create_connection((host.strip("[]"), int(port)), timeout=3).close()
+            return
+        except OSError:
+            if time.monotonic() > deadline:
+                raise
+        time.sleep(0.2)
+
+
 def _address_in(path: Path, patience: float) -> str:
     # Given the file itself, Dask would wait for ever for a missing one.
     deadline = time.monotonic() + patience
     while not (path.exists() and path.stat().st_size) and time.monotonic() < deadline:
+        signals.check()
         time.sleep(0.1)
     text = read_text(path)
     try:

@@ -16,7 +16,7 @@ _LOOKALIKES = str.maketrans("−–－\xa0\u202f\u2009０１２３４５６７�
 
 def decimal_mark(cells: Iterable[str], default: str | None) -> str | None:
     """The one decimal mark that a file's numbers show beyond doubt; None if they show both."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         digits = _digits(cell)
         if _PLAIN.fullmatch(digits) and not _TWO_READINGS.fullmatch(digits):

@@ -82,6 +82,10 @@ def _syntax_message(name: str, text: str, error: yaml.YAMLError) -> str:
     return f"{name}, line {mark.line + 1}, column {mark.column + 1}: {error.problem}. {cure}"
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 class _Builder:
     """Builds values from parser events, and stops at a limit without reading further."""
 
@@ -105,7 +109,7 @@ class _Builder:
         return data
 
     def fail(self, event: Any, message: str) -> NoReturn:
-        raise InputError(f"{self.name}, line {event.start_mark.line + 1}: {message}")
+        raise InputError(f"{self.name}, line {_line(event)}: {message}")
 
     def next(self) -> Any:
         """The next event, with aliases written out, so that the limits see their full size."""
@@ -169,7 +173,7 @@ class _Builder:
             key = self.value(event, depth)
             if key in lines:
                 self.fail(event, f"{key} is given twice, first on line {lines[key]}. Keep one.")
-            lines[key] = event.start_mark.line + 1
+            lines[key] = _line(event)
             own[key] = self.value(self.next(), depth, text=key in _TEXT_KEYS)
             if key == "name" and isinstance(own[key], str):  # a path keeps its very characters
                 own[key] = composed(own[key])
