@@ -42,6 +42,8 @@ def made_up(folder, config, edit=None):
         values["computed"][:] = 2 ** len(store.quantities) - 1
         if edit:
             edit(values, parameters)
+        if "verdict" in values and VIOLATED not in values["verdict"]:  # blanks are slow to write
+            values = {name: array for name, array in values.items() if "witness" not in name}
         write(store, block, values)
     return folder / "store.zarr"
 

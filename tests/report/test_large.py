@@ -1,13 +1,10 @@
 """A million cells: the page stays small, and its one violation stays in sight."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
+from xarray.backends.zarr import ZarrArrayWrapper
 
 from lazybandit.report import write_report
-from lazybandit.report.source import Sweep
-from lazybandit.report.survey import Survey
 from tests.report.browser import Reader
 from tests.report.stores import made_up, violate
 
@@ -30,8 +27,22 @@ def store(tmp_path_factory):
     return made_up(tmp_path_factory.mktemp("large"), config, edit)
 
 
-def test_one_cell_in_a_million_is_not_averaged_away(store, browser, tmp_path):
+@pytest.fixture
+def reads(monkeypatch):
+    """The size of each array that is read from a store."""
+    sizes, read = [], ZarrArrayWrapper.__getitem__
+
+    def noting(self, key):
+        sizes.append(np.size(values := read(self, key)))
+        return values
+
+    monkeypatch.setattr(ZarrArrayWrapper, "__getitem__", noting)
+    return sizes
+
+
+def test_one_cell_in_a_million_is_not_averaged_away(store, reads, browser, tmp_path):
     page = write_report(store, tmp_path)
+    assert max(reads) < 10**6 / 2 < sum(reads)  # no variable is loaded whole
     assert page.stat().st_size < 10e6
     reader = Reader(browser, page)
     assert reader.answers["Indexability"] == "1 of 1,000,000 arms checked is not indexable."
@@ -48,16 +59,3 @@ def test_one_cell_in_a_million_is_not_averaged_away(store, browser, tmp_path):
     assert crosses({"K": "4"}) == []
     assert crosses({"across": "β", "up": "K"}) == [("0.8", "∞", -0.25)]
     assert reader.faults == []
-
-
-def test_the_store_is_read_a_block_at_a_time(store, monkeypatch):
-    monkeypatch.setattr("lazybandit.report.source.BLOCK_NUMBERS", 40_000)
-    sweep = Sweep(store)
-    tracemalloc.start()
-    try:
-        survey = Survey(sweep)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert survey.status["done"] == 10**6
-    assert peak < 24e6  # three of the seven variables of floats that it reads
