@@ -16,6 +16,7 @@ from lazybandit.report.charts import save_chart
 from lazybandit.report.contents import swept
 from lazybandit.report.figure import Figure
 from lazybandit.report.folder import Folder
+from lazybandit.report.scripts import run_script
 from lazybandit.report.searches import RECORD, Search
 from lazybandit.report.source import Sweep
 from lazybandit.report.survey import Survey
@@ -171,14 +172,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description="Write the evidence on the conjecture.")
     parser.add_argument("store")
     parser.add_argument("searches", nargs="*", type=Path, help="folders that `search` wrote")
-    parser.add_argument("folder", type=Path, help="where the report goes")
-    options = parser.parse_args(arguments)
-    try:
-        print(write_conjecture(options.store, options.searches, options.folder))
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
-    return 0
+    return run_script(write_conjecture, parser, arguments)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from lazybandit.report.survey import Survey
 from lazybandit.report.tables import Table, one_line
 from lazybandit.report.violations import read_violations, violation_figure, violation_table
 from lazybandit.sweep.config import Config
+from lazybandit.sweep.wording import counted
 
 
 class Answer(NamedTuple):
@@ -49,8 +50,8 @@ def swept(sweep: Sweep) -> str:
     """What was swept, and what was held fixed."""
     parts = [_values(axis) for axis in sweep.axes if not axis.sampled]
     if sampled := [_values(axis) for axis in sweep.axes if axis.sampled]:
-        parts.append(f"{words.counted(sweep.sizes['sample'], 'sample')} of {words.listed(sampled)}")
-    text = words.counted(sweep.cells, "cell") + (f" over {words.listed(parts)}" if parts else "")
+        parts.append(f"{counted(sweep.sizes['sample'], 'sample')} of {words.listed(sampled)}")
+    text = counted(sweep.cells, "cell") + (f" over {words.listed(parts)}" if parts else "")
     config = Config.parse(sweep.config)
     fixed = {
         name: value
@@ -65,7 +66,7 @@ def swept(sweep: Sweep) -> str:
         who = f"The arm “{one_line(own[0])}” has" if len(own) == 1 else f"{len(own):,} arms have"
         text += f" {who} some values of {'its' if len(own) == 1 else 'their'} own."
     if {"lagrangian_bound", "policy_value"} & set(sweep.data):
-        text += f" The bandit has {words.counted(config.arm_count, 'arm')}"
+        text += f" The bandit has {counted(config.arm_count, 'arm')}"
         if "plays" in config.parameters.constants:
             text += f", and plays {sweep.first.plays:,} in each session"
         text += "."

@@ -1,23 +1,13 @@
 """A report's folder, which may hold the reader's own files and those of an earlier report."""
 
-import uuid
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
 from lazybandit.errors import InputError
+from lazybandit.store.whole import write_whole
 
 _MANIFEST = ".report-files"
-
-
-def write_whole(path: Path, text: str) -> None:
-    """Replace a file in one step, so that nobody reads half of it."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        draft.write_bytes(text.encode(errors="replace"))
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 class Folder:

@@ -17,10 +17,11 @@ from lazybandit.errors import InputError
 from lazybandit.report.charts import THEME, save_chart
 from lazybandit.report.contents import Section, answers, sections
 from lazybandit.report.figure import FOOT, Figure, pack
-from lazybandit.report.folder import Folder, write_whole
+from lazybandit.report.folder import Folder
 from lazybandit.report.maps import TICK_SPACING
 from lazybandit.report.source import Sweep
 from lazybandit.report.survey import Survey
+from lazybandit.store.whole import write_whole
 
 PAGE = "report.html"
 _LONGEST_VALUE = 100_000  # characters

@@ -11,6 +11,7 @@ from lazybandit.report import words
 from lazybandit.report.tables import Entry, Table, show
 from lazybandit.report.verdicts import LISTED, RATIO
 from lazybandit.solvers.results import Witness
+from lazybandit.sweep.wording import counted
 
 Found = dict[str, Any]  # an entry of "closest" in search.json
 RECORD = "search.json"
@@ -51,7 +52,7 @@ class Search:
         text = f"A search through {self._record['evaluations']:,} {self.kind} arms found "
         if self.violations:
             proved = sum(entry["proved"] for entry in self.violations)
-            kept = words.counted(len(self.violations), "witness", "witnesses")
+            kept = counted(len(self.violations), "witness", "witnesses")
             text += f"some not indexable. It kept {kept}, and exact arithmetic proves {proved}."
             if not self.two_state:
                 text += " Such arms lie outside the conjecture, and show that the check can say no."
@@ -73,7 +74,7 @@ class Search:
         ]
         ranges.append(f"K in {{{', '.join(map(words.nested, config['K']))}}}")
         verdicts = words.listed(f"{count:,} {word}" for word, count in record["verdicts"].items())
-        starts = words.counted(record["restarts"], "random start")
+        starts = counted(record["restarts"], "random start")
         return (
             f"An optimiser drove {RATIO} down from {starts}, with {words.listed(ranges)}. "
             f"Of the arms that it tried, the verdicts were {verdicts}."

@@ -12,6 +12,7 @@ from lazybandit.report import contest, verdicts, words
 from lazybandit.report.cubes import Axis, Cube, shrink
 from lazybandit.report.source import Block, Sweep
 from lazybandit.report.tables import Entry, Table
+from lazybandit.sweep.wording import counted
 
 MOST_BINS = 40  # along one edge of a map
 _CUBE_NUMBERS = 350_000  # in the cube of all axes; a number takes 5.3 bytes of the page
@@ -93,7 +94,7 @@ class Survey:
             text = f"All {total:,} cells are done." if total > 1 else "The one cell is done."
         else:
             text = (
-                f"Of {words.counted(total, 'cell')}, "
+                f"Of {counted(total, 'cell')}, "
                 + words.listed(
                     f"{count:,} {'is' if count == 1 else 'are'} {word}"
                     for word, count in self.status.items()
@@ -104,7 +105,7 @@ class Survey:
         if self.unfinished:
             text += " This report covers only what was computed. Run the sweep again to finish it."
         for name, count in (+self.unconverged).items():
-            cells = words.counted(count, "cell")
+            cells = counted(count, "cell")
             text += f" In {cells} a solver missed its tolerance ({name} is false)."
         return text
 

@@ -11,6 +11,7 @@ from lazybandit.report import words
 from lazybandit.report.cubes import KEEP, UNDECIDED, VIOLATED
 from lazybandit.report.source import Block, Sweep
 from lazybandit.report.tables import Entry, Table, show
+from lazybandit.sweep.wording import counted
 
 VARIABLES = (
     "verdict",
@@ -132,7 +133,7 @@ class Verdicts:
         checked, violated, undecided = (
             self.counts[k] for k in ("checked", "violated", "undecided")
         )
-        arms = words.counted(checked, "arm")
+        arms = counted(checked, "arm")
         if violated:
             text = (
                 f"{violated:,} of {arms} checked {'is' if violated == 1 else 'are'} not indexable."
@@ -181,13 +182,13 @@ class Verdicts:
             for kind in ("beyond1", "beyond2", "beyond_both")
         )
         return (
-            f"The paper's theorems say nothing of {both} of {words.counted(arms, 'two-state arm')}"
+            f"The paper's theorems say nothing of {both} of {counted(arms, 'two-state arm')}"
             f": Theorem 1 (a threshold policy is optimal) leaves out {first}, and Theorem 2 (the "
             f"arm is indexable) {second}."
         )
 
     def _decided(self) -> str:
-        arms = words.counted(self.counts["decided"], "two-state arm")
+        arms = counted(self.counts["decided"], "two-state arm")
         return arms + " with a clear verdict" * (self.counts["undecided"] > 0)
 
     def thresholds(self) -> str:

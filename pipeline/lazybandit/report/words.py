@@ -63,10 +63,6 @@ def setting(parameters: Mapping[str, float], digits: int = 4) -> str:
     return ", ".join(f"{symbol(name)} = {number(v, digits)}" for name, v in parameters.items())
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def part(shown: int, total: int) -> str:
     """For the end of a caption, where a table lists only some."""
     return f" ({shown:,} of {total:,})" if shown < total else ""

@@ -8,7 +8,6 @@ import codecs
 import math
 import os
 import re
-import uuid
 from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,6 +19,7 @@ import pandas as pd
 from lazybandit.errors import InputError
 from lazybandit.store.layout import Array, Block, shape_of
 from lazybandit.store.reading import Store
+from lazybandit.store.whole import draft_of
 
 PIECE_ROWS = 2**16
 
@@ -40,14 +40,9 @@ def export(
     if not all(map(find_spec, packages)):
         raise InputError(f"{file} needs more packages. Run `pip install {' '.join(packages)}`.")
     source = _Source(Store.open(store), variables)
-    partial = target.with_name(f".lazybandit-{uuid.uuid4().hex[:8]}.partial")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            write(source, partial)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+        with draft_of(target) as draft:
+            write(source, draft)
     except OSError as error:
         raise InputError(f"{file} cannot be written: {error.strerror or error}.") from None
 

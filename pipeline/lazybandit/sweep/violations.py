@@ -9,6 +9,7 @@ import numpy as np
 from lazybandit.solvers.results import Verdict
 from lazybandit.store.place import Place
 from lazybandit.store.reading import Store
+from lazybandit.store.whole import write_whole
 from lazybandit.sweep.cells import cell_of
 from lazybandit.sweep.quantities.indexability import CODES, stored_witness
 
@@ -27,8 +28,7 @@ def write_witnesses(store: Store) -> int:
     """Make the folder match the store, and return how many files that is."""
     folder, names = witness_folder(store.place), set()
     for name, text in islice(_witnesses(store), MAX_FILES):
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text, encoding="utf-8")
+        write_whole(folder / name, text)
         names.add(name)
     for path in folder.glob("cell-*-arm-*.json"):
         if path.name not in names:

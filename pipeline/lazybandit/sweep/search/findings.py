@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-import os
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from lazybandit.errors import InputError
 from lazybandit.solvers.results import Verdict
+from lazybandit.store.whole import write_whole
 from lazybandit.sweep import wording
 from lazybandit.sweep.search.restart import Call, Found
 from lazybandit.sweep.witness import arm_record
@@ -36,11 +36,8 @@ class Findings:
         self._write("search.json", json.dumps(self._record(), indent=1, allow_nan=False) + "\n")
 
     def _write(self, name: str, text: str) -> None:
-        partial = self._folder / f".{name}.{os.getpid()}.partial"
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            partial.write_text(text, encoding="utf-8")
-            partial.replace(self._folder / name)
+            write_whole(self._folder / name, text)
         except OSError as error:
             raise InputError(
                 f"out is {self._folder}, which cannot be written: {error.strerror}. "
