@@ -9,7 +9,8 @@ import pytest
 import lazybandit as lb
 from lazybandit.model.arm import standard_chain
 from lazybandit.model.beliefs import Chain
-from lazybandit.solvers.controller import bellman_residual, room_for_cuts, solve_controller
+from lazybandit.solvers.certificate import bellman_residual
+from lazybandit.solvers.controller import room_for_cuts, solve_controller
 from lazybandit.solvers.grid import first_nodes
 from lazybandit.solvers.grid_index import solve_on_grid
 from lazybandit.solvers.scan import scan_thresholds
@@ -59,6 +60,38 @@ def test_the_verdict_depends_on_neither_the_rewards_nor_the_names():
             again = lb.check_indexability(other, 0.9)
             assert again.verdict == found.verdict
             assert again.margin == pytest.approx(found.margin, rel=1e-3)
+
+
+def test_rounding_in_a_long_controller_is_no_failed_certificate():
+    """This chain nearly always flips and its feedback is nearly silent, so it has many cuts."""
+    p00, p10 = 0.0045236446327201855, 0.9951420531746178
+    arm, beta = lb.Arm(p00, p10, 0.9969380776560818, 0.9964676340973811, K=3), 0.9954759760921289
+    found = lb.check_indexability(arm, beta, tol=1e-3)
+    assert (found.verdict, found.threshold_policy) == ("consistent", True)
+    assert found.margin >= 1 - beta
+
+
+def test_the_residual_is_the_largest_over_all_beliefs():
+    """Against one Bellman step at 20,001 beliefs, of a value that a wrong kink has spoilt."""
+    x, cuts, sizes = np.linspace(0, 1, 20_001), room_for_cuts(), []
+    for arm in (lb.Arm(0.95, 0.05, 0.3, 0.7), lb.Arm(0.05, 0.9, 0.2, 0.7, K=3)):
+        for z in np.arange(1, 20) / 20:
+            right = solve_controller(standard_chain(arm), 0.9, z, cuts)
+            if not 0 < right.size < 100:
+                continue
+            wrong, hinges = right._replace(kink=1.5 * right.kink), cuts[:2, : right.size].copy()
+
+            def value(at, wrong=wrong, hinges=hinges):
+                return wrong.slope * at + wrong.kink * (at[:, None] - hinges[0]).clip(0) @ hinges[1]
+
+            moves = [slow_solver.step(branch, x) for branch in slow_solver.branches(arm)]
+            nack, ack, rest = (0.9 * chance * value(to) for chance, to in moves)
+            gain = np.maximum(1 - x + nack + ack, wrong.subsidy + rest) - value(x)
+            gain -= (1 + nack + ack)[0]  # V(0) is that of playing there
+            found = bellman_residual(standard_chain(arm), 0.9, wrong, cuts)
+            assert gain.max() - 1e-12 <= found <= abs(gain).max() + 1e-4
+            sizes.append(right.size)
+    assert max(sizes) > 20
 
 
 def test_equal_rewards_are_consistent():

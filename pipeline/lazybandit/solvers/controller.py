@@ -1,4 +1,4 @@
-"""The exact index of a belief z, from the policy "play below z", and its optimality certificate.
+"""The exact index of a belief z, from the policy "play below z".
 
 The *cuts* are z and every belief from which that policy leads to z. Where they are finitely
 many, the policy is a finite controller. At the subsidy W(z) its value is continuous, and bends
@@ -21,6 +21,7 @@ from lazybandit.model.beliefs import ACK, NACK, REST, Chain, branch
 
 MAX_CUTS = 512  # a set that passes this hardly ever closes
 CUT, WEIGHT, STEP0, STEP1 = range(4)  # a step is linear in π: its size in states 0 and 1
+HEIGHT, RISE = 4, 5  # the sum of the hinges at a cut, and its slope beyond it
 _SAME = 2e-15  # a preimage this close to z is z itself, as when z is q up to rounding
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)
 
@@ -37,7 +38,7 @@ class Controller(NamedTuple):
 
 
 def room_for_cuts() -> Floats:
-    return np.empty((4, MAX_CUTS))
+    return np.empty((6, MAX_CUTS))
 
 
 @inner_kernel
@@ -101,38 +102,3 @@ def solve_controller(chain: Chain, beta: float, z: float, cuts: Floats) -> Contr
     size_of_terms = reach * (1 + abs(kink) * mass)
     rounding = _ROUNDING * size_of_terms * (1 + (1 + abs(laziness)) * mass / abs(stiffness))
     return Controller(size, subsidy, work, slope, kink, rounding)
-
-
-@inner_kernel
-def bellman_residual(chain: Chain, beta: float, controller: Controller, cuts: Floats) -> float:
-    """The most that one Bellman step improves the controller's value V, over all beliefs.
-
-    With r this residual, V ≤ V* ≤ V + r / (1 − β). Between two cuts V is linear, and the Bellman
-    step of a convex V is convex, so r is reached at a cut or at 0 or 1. A step that lowers V there
-    counts too, since it shows that V is not the value of any policy.
-    """
-    if not controller.kink >= 0:
-        return np.inf  # the optimal value is convex, and this one is not
-    d = chain.p00 - chain.p10
-    gain = residual = 0.0
-    for point in range(-2, controller.size):
-        x = point + 2.0 if point < 0 else cuts[CUT, point]
-        ack = chain.rho1 + (chain.rho0 - chain.rho1) * x
-        played, rested = chain.p10 + d * x, chain.shift + chain.memory * x
-        after_ack = x * chain.rho0 * chain.p00 + (1 - x) * chain.rho1 * chain.p10
-        after_nack = played - after_ack  # both are the next belief times its chance
-        now = play = rest = 0.0
-        for c in range(controller.size):
-            cut, weight = cuts[CUT, c], cuts[WEIGHT, c]
-            now += weight * max(x - cut, 0.0)
-            rest += weight * max(rested - cut, 0.0)
-            play += weight * (
-                max(after_ack - ack * cut, 0.0) + max(after_nack - (1 - ack) * cut, 0.0)
-            )
-        now = controller.slope * x + controller.kink * now
-        play = 1 - x + beta * (controller.slope * played + controller.kink * play)
-        rest = controller.subsidy + beta * (controller.slope * rested + controller.kink * rest)
-        if point == -2:
-            gain = play - now  # (1 − β) V(0), kept apart so that β near 1 costs no digits
-        residual = max(residual, abs(max(play, rest) - now - gain))
-    return residual

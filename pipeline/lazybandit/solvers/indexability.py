@@ -36,5 +36,5 @@ def check_indexability(
             Verdict.CONSISTENT, scan.margin, True, None, scan.resolution, span * scan.error
         )
     general = general_check(arm, beta, tol)
-    # A grid misses the dips in g that the scan takes as limits.
-    return replace(general, margin=min(general.margin, scan.margin)) if orderly else general
+    # An even grid misses the true dips in g, and has false ones where the index is nearly flat.
+    return replace(general, margin=scan.margin) if orderly and not general.witness else general

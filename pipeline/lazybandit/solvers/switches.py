@@ -7,7 +7,8 @@ import numpy as np
 
 from lazybandit.compiled import Floats, inner_kernel
 from lazybandit.model.beliefs import Chain
-from lazybandit.solvers.controller import bellman_residual, room_for_cuts, solve_controller
+from lazybandit.solvers.certificate import bellman_residual
+from lazybandit.solvers.controller import room_for_cuts, solve_controller
 from lazybandit.solvers.grid import first_nodes
 from lazybandit.solvers.grid_index import solve_on_grid
 
@@ -30,7 +31,8 @@ def _solve_closed(
             resume = thresholds[i] + skip
             continue
         residual = bellman_residual(chain, beta, controller, cuts)
-        shortfall = 0.0 if residual <= controller.rounding else residual
+        # `rounding` is a likely size, which a billion thresholds will pass now and then.
+        shortfall = 0.0 if residual <= 16 * controller.rounding else residual
         table[SUBSIDY, i], table[WORK, i] = controller.subsidy, controller.work
         table[ERROR, i] = controller.rounding + shortfall / (1 - beta) / abs(controller.work)
         table[SHORTFALL, i] = shortfall
