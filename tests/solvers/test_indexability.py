@@ -71,6 +71,25 @@ def test_rounding_in_a_long_controller_is_no_failed_certificate():
     assert found.margin >= 1 - beta
 
 
+def test_a_rough_grid_does_not_pull_the_margin_down():
+    """The least g is the limit at the fixed point of an ACK, with g = 1 on the other side."""
+    p00, p10 = 0.9989911134072889, 0.0010029864949275583
+    arm, beta = lb.Arm(p00, p10, 0.9974040706576701, 0.9931620459969521, K=3), 0.18722697190261814
+    ack, chance, z = slow_solver.branches(arm)[1], None, 0.5
+    for _ in range(20_000):
+        chance, z = slow_solver.step(ack, z)
+    margin = lb.check_indexability(arm, beta, tol=1e-3).margin
+    assert margin == pytest.approx(1 - beta * chance, rel=1e-5)
+
+
+def test_the_limit_above_q_holds_however_small_a_positive_d_to_the_k_is():
+    """Just below q, an arm that rests once rests for ever, so g there does not depend on K."""
+    arm = lb.Arm(0.3, 0.4, 0.2, 0.8, K=2)
+    limit = (1 - 0.99) * slow_solver.exact_switch(arm, 0.99, arm.q - 1e-9)[1]
+    for k in (2, 30):
+        assert lb.check_indexability(replace(arm, K=k), 0.99).margin == pytest.approx(limit)
+
+
 def test_the_residual_is_the_largest_over_all_beliefs():
     """Against one Bellman step at 20,001 beliefs, of a value that a wrong kink has spoilt."""
     x, cuts, sizes = np.linspace(0, 1, 20_001), room_for_cuts(), []

@@ -54,7 +54,8 @@ def _follow(chain: Chain, beta: float, word: int, z: float) -> tuple[float, floa
         like0, like1, next0, next1 = branch(chain, outcome)
         likelihood, belief = update(chain, outcome, belief)
         chance *= beta * likelihood
-        slope *= like0 * like1 * (next0 - next1) / likelihood**2
+        memory = chain.memory if outcome == REST else next0 - next1  # however small d^K is
+        slope *= like0 * like1 * memory / likelihood**2
         word, first = word // 3 - 1, False
     return chance, slope
 

@@ -13,7 +13,7 @@ import numpy as np
 from lazybandit.compiled import Floats
 from lazybandit.model.beliefs import Chain
 from lazybandit.solvers.cycles import BESIDE, LETTERS, find_cycles
-from lazybandit.solvers.switches import WORK, all_switches, closed_switches, solve_on_grids
+from lazybandit.solvers.switches import WORK, closed_switches, finer_work, solve_on_grids
 
 _EVEN = np.arange(257) / 256
 _ZOOMS, _ZOOM = 2, np.arange(1, 32) / 32
@@ -39,22 +39,29 @@ def scan_thresholds(chain: Chain, beta: float, tol: float) -> Scan:
 
     gap = min(2 * math.sqrt(tol), 0.1)  # a grid is costly, so a loose tolerance takes fewer
     table = closed_switches(chain, beta, thresholds, skip=min(gap / 4, width / 32))
-    # A grid blurs the jump at a longer cycle, so only the fixed points' limits may rest on one.
-    limits = factors * table[WORK, bases]
-    if np.isnan(table[WORK]).any():
-        needed = (np.isnan(limits) & (factors < 1))[:LETTERS].nonzero()[0]
-        table[:, bases[needed]] = all_switches(chain, beta, thresholds[bases[needed]], tol)
-        limits[needed] = factors[needed] * table[WORK, bases[needed]]
+    rough = np.isnan(table[WORK])
+    if rough.any():
+        # A grid blurs the jump at a longer cycle, so only the fixed points' limits may rest on one.
+        factors[LETTERS:][rough[bases[LETTERS:]]] = 1.0
+        needed = bases[rough[bases] & (factors < 1)]
+        table[:, needed] = closed_switches(chain, beta, thresholds[needed])  # if only skipped
+        rough = np.isnan(table[WORK])
+        solve_on_grids(chain, beta, thresholds, tol, table, needed[rough[needed]].tolist())
         solve_on_grids(chain, beta, thresholds, tol, table, _spread(thresholds, table[WORK], gap))
-        solved = ~np.isnan(table[WORK])
-        thresholds, table = thresholds[solved], table[:, solved]
+    dips = np.ones(len(thresholds))  # from g at a threshold to the least g beside it
+    np.minimum.at(dips, bases, factors)
 
-    subsidy, work, error, shortfall = table
-    least = min(work.min(), _zoom(chain, beta, thresholds, int(work.argmin())))
+    solved = ~np.isnan(table[WORK])
+    thresholds, dips, rough = thresholds[solved], dips[solved], rough[solved]
+    subsidy, work, error, shortfall = table[:, solved]
+    # A grid is refined for the subsidy, and leaves g less exact. So the lowest g gets a finer one.
+    while rough[at := int((dips * work).argmin())]:
+        work[at], rough[at] = finer_work(chain, beta, thresholds[at], tol), False
+    margin = min(dips[at] * work[at], _zoom(chain, beta, thresholds, int(work.argmin())))
     return Scan(
         optimal=not shortfall.any(),
         nested=bool((subsidy[1:] - subsidy[:-1] <= error[1:] + error[:-1]).all()),
-        margin=float(np.fmin.reduce(limits, initial=least)),
+        margin=float(margin),
         resolution=float((thresholds[1:] - thresholds[:-1]).max()),
         error=float(error.max()),
     )

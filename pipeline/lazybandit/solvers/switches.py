@@ -66,6 +66,11 @@ def solve_on_grids(
         table[:, i] = _on_grid(chain, beta, thresholds[i], tol, nodes)
 
 
+def finer_work(chain: Chain, beta: float, z: float, tol: float) -> float:
+    """g on a finer grid than `tol` asks for, unless that is very fine already."""
+    return solve_on_grid(chain, beta, z, max(tol / 30, min(tol, 1e-5)), first_nodes(chain)).work
+
+
 def all_switches(chain: Chain, beta: float, thresholds: Floats, tol: float) -> Floats:
     table = closed_switches(chain, beta, thresholds)
     still_open = np.isnan(table[SUBSIDY]).nonzero()[0].tolist()
