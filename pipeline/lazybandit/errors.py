@@ -1,6 +1,6 @@
 """The errors that a user is meant to see."""
 
-RESUME = "The results so far are kept: run it again, without overwrite=true, to finish."
+RESUME = "The results so far are kept: run it again to finish, leaving out any overwrite=true."
 
 
 class InputError(ValueError):

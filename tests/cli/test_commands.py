@@ -59,6 +59,16 @@ def test_report_and_export_take_their_defaults(command, sweep):
     assert "whittle_index" not in heading
 
 
+def test_export_replaces_an_export_but_not_an_arms_file(command, sweep):
+    sweep(small(K=1))
+    Path("arms.csv").write_text(arms := "name,p00\nnorth,0.3\n")
+    status, _, err = command("export", STORE, "arms.csv")
+    assert (status, Path("arms.csv").read_text()) == (2, arms)
+    assert "is an arms file" in err
+    assert [command("export", STORE, "out.csv", "status").status for _ in range(2)] == [0, 0]
+    assert f"Did you mean {STORE}?" in command("status", STORE.removesuffix(".zarr")).err
+
+
 def test_a_dry_run_tells_the_work_and_writes_nothing(command, sweep):
     def dry_run(*overrides):
         before = files()

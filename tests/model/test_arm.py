@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import lazybandit as lb
 from lazybandit.model.arm import chain_of
@@ -26,6 +27,13 @@ def test_equal_arms_are_equal_however_they_were_written():
     assert len(both) == 1
 
 
+def test_one_entry_of_an_array_is_a_number():
+    cube = xr.DataArray([0.25, 3.0])
+    arm = lb.Arm(cube[0], cube[0].values, 0, 1, K=cube[1])
+    assert arm == lb.Arm(0.25, 0.25, 0, 1, K=3)
+    assert lb.whittle_index(arm, cube[0], cube[0]).index == pytest.approx([0.75])
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -36,6 +44,7 @@ def test_equal_arms_are_equal_however_they_were_written():
         ({"R1": math.inf}, "R1 is inf, but it must be finite"),
         ({"R0": 10**400}, "R0 is too large"),
         ({"K": 0}, "K is 0, but it must be a whole number from 1 up, or inf"),
+        ({"K": 2**53 + 1}, "K is 9007199254740993, which no float holds"),
         ({"K": 2.5}, "K is 2.5"),
         ({"K": {1: 0.5, 2: 0.6}}, "sum to 1.1"),
         ({"K": {}}, "sum to 0"),

@@ -35,8 +35,9 @@ def made_up(folder, config, edit=None):
     """A store of plausible numbers, after `edit(values, parameters)` on each block of cells."""
     store = make_plan(load_request(sweep_file(folder, config))).carry_out()
     random = np.random.default_rng(0)
+    numbers = np.arange(np.prod(store.shape, dtype=int)).reshape(store.shape)
     for block in store.blocks():
-        parameters = {**ARM, **config, **store.parameters(block), "cell": store.cell_numbers(block)}
+        parameters = {**ARM, **config, **store.parameters(block), "cell": numbers[block].ravel()}
         values = {name: store.blank(name, block) for name in store.variables}
         _fill(values, np.reshape(parameters["beta"], (-1, 1)), random)
         values["computed"][:] = 2 ** len(store.quantities) - 1

@@ -33,6 +33,11 @@ SHAPES = {
         {"compute": ["values", "reward_curve"], "K": {"probabilities": {1: 0.5, 2: 0.5}}},
         ["values", "cumulative_reward"],
     ),
+    "no axis of the arms": ({"assumed": {"K": [1, 3]}, "compute": ["indexability"]}, []),
+    "one axis of the arms": (
+        {"assumed": {"K": [1, 2, 3], "p00": [0.1, 0.2]}, "K": [1, 2], "compute": ["indexability"]},
+        MAPS,
+    ),
     "wrong model": (
         {"assumed": {"K": [1, 3]}, "compute": ["bound", "policies"], "policies": TWO},
         ["gaps", "policy_values"],

@@ -86,7 +86,7 @@ def test_the_limit_above_q_holds_however_small_a_positive_d_to_the_k_is():
     """Just below q, an arm that rests once rests for ever, so g there does not depend on K."""
     arm = lb.Arm(0.3, 0.4, 0.2, 0.8, K=2)
     limit = (1 - 0.99) * slow_solver.exact_switch(arm, 0.99, arm.q - 1e-9)[1]
-    for k in (2, 30):
+    for k in (2, 30, 1000):
         assert lb.check_indexability(replace(arm, K=k), 0.99).margin == pytest.approx(limit)
 
 

@@ -130,6 +130,13 @@ def test_settings_that_no_stored_result_reads_are_free(command, computed):
     assert lb.open_sweep(STORE).subsidy.values.tolist() == [0.5]
 
 
+def test_fewer_policies_are_no_conflict_but_more_are(sweep):
+    sweep(small(K=1, compute=["policies"], policies=["whittle", "myopic"]))
+    assert "4 cells, 1 to compute" in sweep("s.yaml", "policies=myopic", "p00=.1,.3,.5,.6").err
+    assert lb.open_sweep(STORE).policy_value.sel(policy=["whittle", "myopic"]).notnull().all()
+    assert "policies is" in sweep("s.yaml", "policies=myopic,lagrangian", status=2).err
+
+
 def test_only_overwrite_replaces_a_store(sweep):
     sweep(small())
     sweep("s.yaml", "beta=0.5", "K=2", "overwrite=true")

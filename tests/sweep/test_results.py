@@ -169,11 +169,15 @@ def test_finite_and_multi_state_arms_leave_witnesses_that_verify(command, sweep)
     assert data.rested_index.sel(arm="lazy", beta=0.95, K=1).values.tolist() == table.index.tolist()
 
     written = sorted(Path("s.witnesses").iterdir())
-    assert len(written) == violated.sum()
+    # K does not change the finite arm, so its witnesses for the two values are one file.
+    assert len(written) == violated.sum() - violated.sel(arm="finite", K=2).sum()
     assert f"{len(written)} in s.witnesses" in summary
     assert "Tolerance" not in summary
     assert json.loads(written[-1].read_text())["MultiStateArm"]["K"] == 2
     for path in written:
         assert command("verify", path).status == 0
+    texts = [path.read_text() for path in written]
+    sweep(file, "beta=0.5,0.9,0.95")
+    assert [path.read_text() for path in written] == texts
     sweep(small(), "overwrite=true")
     assert not list(Path("s.witnesses").iterdir())  # they belonged to the store that is gone

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from lazybandit.errors import InputError
 from lazybandit.sweep import wording
 
 ARM_KEYS = (
@@ -71,7 +72,14 @@ def report(store: str, folder: str | Path | None) -> int:
 
 def export(store: str, file: str, variables: list[str]) -> int:
     from lazybandit.store.export import export
+    from lazybandit.sweep.files import read_arms
 
+    try:
+        arms = file.lower().endswith(".csv") and read_arms(Path(file).expanduser())
+    except InputError:
+        arms = False
+    if arms:
+        raise InputError(f"{file} is an arms file, and would be lost. Export to another name.")
     export(store, file, variables)
     _show(wording.table([("Exported", file)]))
     return 0

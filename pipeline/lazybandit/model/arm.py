@@ -100,6 +100,8 @@ def chain_of(arm: Arm) -> Chain:
             "so K=inf is undefined. Give a finite K."
         )
     memory = math.fsum(chance * d**k for k, chance in chances.items())  # type: ignore[operator]
+    if d and (k := min(chances)) < math.inf and d**k == 0:
+        memory = 1e-200 if d > 0 or k % 2 == 0 else -1e-200  # the margin depends on its sign
     shift = 0.0 if d == 1 else arm.q * (1 - memory)
     return Chain(arm.p00, arm.p10, arm.rho0, arm.rho1, shift, memory)
 

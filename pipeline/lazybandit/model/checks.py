@@ -1,7 +1,7 @@
 """Checks of single values. Each returns the value in its plain type, or raises `InputError`."""
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -15,6 +15,8 @@ def number(name: str, value: object) -> float:
     """Any real number, infinity included."""
     if type(value) is float and value == value:
         return value + 0.0  # -0.0 and 0.0 are one parameter value
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        value = value.item()  # one entry of a NumPy or xarray array
     if isinstance(value, Real) and not isinstance(value, bool):
         try:
             if not math.isnan(value):
@@ -62,6 +64,8 @@ def transitions(name: str, value: object) -> float:
         return result
     if not (result.is_integer() and result >= 1):
         raise InputError(f"{name} is {value}, but it must be a whole number from 1 up, or inf.")
+    if isinstance(value, Integral) and int(value) != result:  # an odd K would become even
+        raise InputError(f"{name} is {value}, which no float holds. Give at most 2^53, or inf.")
     return int(result)
 
 

@@ -37,7 +37,7 @@ _TEXT = {"labelColor": INK, "titleColor": INK, "labelFontSize": 11, "titleFontSi
 THEME: Spec = {
     "font": "Liberation Sans, Arial, Helvetica, sans-serif",
     "background": "white",
-    "padding": 6,
+    "padding": {"left": 20, "right": 14, "top": 6, "bottom": 6},  # a viewer's font may be wider
     "view": {"stroke": None, "continuousWidth": 360, "continuousHeight": 240},
     "axis": {
         **_TEXT,

@@ -62,9 +62,13 @@ def swept(sweep: Sweep) -> str:
     if "K" in config.parameters.constants and "K" not in (*fixed, *config.unused):
         text += " K is random."
     shared = {*fixed, *(axis.name for axis in sweep.axes)}
-    if own := [entry.name for entry in config.arms if shared & entry.own.keys()]:
-        who = f"The arm “{one_line(own[0])}” has" if len(own) == 1 else f"{len(own):,} arms have"
-        text += f" {who} some values of {'its' if len(own) == 1 else 'their'} own."
+    own = [entry for entry in config.arms if shared & entry.own.keys()]
+    for entry in own if len(own) <= 2 else ():
+        numbers = {key: x for key, x in entry.own.items() if isinstance(x, int | float)}
+        values = words.setting(numbers, 10) or "K"
+        text += f" The arm “{one_line(entry.name)}” has its own {values}."
+    if len(own) > 2:
+        text += f" {len(own):,} arms have some values of their own."
     if {"lagrangian_bound", "policy_value"} & set(sweep.data):
         text += f" The bandit has {counted(config.arm_count, 'arm')}"
         if "plays" in config.parameters.constants:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -27,7 +26,7 @@ from lazybandit.report.survey import Survey
 from lazybandit.report.verdicts import RATIO, RATIO_EDGES, Verdicts
 
 MEASURES = {"margin": "Margin", "ratio": RATIO.capitalize()}
-TICK_SPACING = 32  # pixels
+TICK_SPACING = 38  # pixels
 _BELOW = "#f4b183"
 _LIMIT = {"type": "rule", "color": VERMILION, "strokeDash": [4, 3]}
 _GAP_COLOURS = (
@@ -61,12 +60,12 @@ def channel(axis: xr.DataArray, field: str, length: int) -> Spec:
     }
 
 
-def _marks(**position: Any) -> list[Spec]:
+def _marks() -> list[Spec]:
     """A cross wherever an arm is not indexable, and a ring wherever one is undecided."""
     cross = {"shape": "cross", "angle": 45, "fill": VERMILION, "stroke": "white", "size": 110}
     ring = {"fill": "white", "stroke": INK, "size": 22}
     return [
-        layer({"type": "point", "strokeWidth": 1, **style}, f"datum.alarm == {alarm}", **position)
+        layer({"type": "point", "strokeWidth": 1, **style}, f"datum.alarm == {alarm}")
         for alarm, style in ((UNDECIDED, ring), (VIOLATED, cross))
     ]
 
@@ -137,11 +136,14 @@ def _margin_line(data: xr.Dataset, axis: str, measure: str) -> Spec:
     tooltip = [nominal("x", data[axis].attrs["label"]), quantitative(measure, None, format=".5~g")]
     line = layer({"type": "line", "point": True, "color": BLUE}, y=y, tooltip=tooltip)
     limit = layer(_LIMIT, "datum.x_at == 0", x={"value": 0}, x2={"value": "width"}, y={"datum": 1})
+    # Placed in pixels, since a layer with no rows must not take part in the scale.
+    on_line = {"value": {"expr": f"scale('y', datum.{measure})"}}
+    marks = [{**mark, "encoding": {"y": on_line}} for mark in _marks()]
     return {
         "width": 340,
         "height": 230,
         "encoding": {"x": channel(data[axis], "x", 340)},
-        "layer": [line, *[limit] * (measure == "ratio"), *_marks(y={"value": 8})],
+        "layer": [line, *[limit] * (measure == "ratio"), *marks],
     }
 
 
@@ -175,9 +177,9 @@ def legend_of_marks(data: xr.Dataset, measure: str) -> str:
     return "".join(note for note, needed in notes.items() if needed)
 
 
-def _combined(survey: Survey, worst: str, arms: bool) -> str:
+def _combined(survey: Survey, plane: xr.Dataset, worst: str, arms: bool) -> str:
     """Say what each tile or point stands for, if that is more than one value."""
-    sweep, plane = survey.sweep, survey.cubes[0]
+    sweep = survey.sweep
     over = ["the arms"] * (arms and len(sweep.arms) > 1)
     over += [words.symbol(axis.name) for axis in sweep.axes if axis.name not in plane.dims]
     if any(survey.cubes[-1].sizes[axis.name] < axis.distinct.size for axis in sweep.axes):
@@ -189,18 +191,19 @@ def _figure(
     survey: Survey, data: xr.Dataset, spec: Spec, name: str, title: str, caption: str
 ) -> Figure:
     gaps = "gap" in data
-    combined = _combined(survey, "largest" if gaps else "least", arms=not gaps)
+    combined = _combined(survey, data, "largest" if gaps else "least", arms=not gaps)
     caption = f"{caption} {combined}".strip()
     if any(axis.sampled for axis in survey.sweep.axes):
         caption += " Along a sampled parameter, bins hold equal numbers of samples."
-    plane = tuple(axis.name for axis in survey.plane)
+    plane = tuple(str(dim) for dim in data.dims if dim != "policy")
     return Figure(name, title, caption, spec, data, {}, plane, survey.cubes, combined)
 
 
 def margin_figures(survey: Survey) -> list[Figure]:
-    if not survey.cubes or not np.isfinite(survey.cubes[0]["margin"]).any():
+    if (cube := survey.arm_cube()) is None or not np.isfinite(cube["margin"]).any():
         return []
-    data, plane = worst_arm(survey.cubes[0]), [axis.name for axis in survey.plane]
+    data = worst_arm(cube)
+    plane = [str(dim) for dim in data["margin"].dims]
     captions = {
         "margin": "The least marginal work at a switch. A violation needs it to reach 0.",
         "ratio": "For a two-state arm, this is conjectured to be at least 1.",

@@ -83,6 +83,13 @@ class Survey:
         if distance.min() < self._distance:
             self._distance, self.featured = distance.min(), int(block.cells[distance.argmin()])
 
+    def arm_cube(self) -> xr.Dataset | None:
+        """The cube that maps of the margin open with. None if no axis changes the true arms."""
+        axes = sorted(self.sweep.axes, key=lambda axis: (_leaves_arms_alone(axis), _appeal(axis)))
+        if not self.cubes or _leaves_arms_alone(axes[0]):
+            return None
+        return next(cube for cube in self.cubes if all(a.name in cube.dims for a in axes[:2]))
+
     @property
     def unfinished(self) -> bool:
         return self.status["pending"] + self.status["failed"] > 0
@@ -121,6 +128,10 @@ class Survey:
         ]
         part = words.part(len(rows), self.status["failed"] + self.status["invalid"])
         return [Table(rows, self.sweep.formats, "problems", f"Failed and invalid cells{part}.")]
+
+
+def _leaves_arms_alone(axis: Axis) -> bool:
+    return axis.name == "plays" or axis.name.startswith("assumed_")
 
 
 def _appeal(axis: Axis) -> tuple[int, int]:

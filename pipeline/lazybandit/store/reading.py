@@ -137,7 +137,9 @@ class Store:
     @classmethod
     def _checked(cls, place: Place, writable: bool) -> "Store":
         if place.vacant():
-            raise InputError(f"there is no store at {place.shown}. `lazybandit sweep` makes one.")
+            near = place.fs.exists(f"{place.path}.zarr/{ROOT}")
+            cure = f"Did you mean {place.shown}.zarr?" if near else "`lazybandit sweep` makes one."
+            raise InputError(f"there is no store at {place.shown}. {cure}")
         if not is_ours(place):
             raise _foreign(place)
         try:
@@ -191,11 +193,6 @@ class Store:
         for position in sorted([int(at) for at in key] for key in keys):
             spans = zip(position, self.chunks, self.shape, strict=True)
             yield tuple(slice(at * step, min((at + 1) * step, size)) for at, step, size in spans)
-
-    def cell_numbers(self, block: Block) -> Array:
-        """Each cell's place in the flattened cube."""
-        grid = np.ix_(*(np.arange(part.start, part.stop) for part in block))
-        return np.ravel(np.ravel_multi_index(grid, self.shape) if block else 0)
 
     def flags(self, name: str) -> dict[int, str]:
         """The word for each value of a variable such as `status`."""

@@ -76,6 +76,11 @@ def numeric(key: str, value: object) -> object:
         raise InputError(f"{key} is {brief(value)}, but it must be a single number.")
     if isinstance(value, str) and type(number := scalar(value)) in (int, float):
         return number
+    if isinstance(value, str) and "," in value:
+        raise InputError(
+            f"{key} is {brief(value)}, but it must be a number. Write a decimal point, or put a "
+            "list in brackets, as in [0.5, 0.9]."
+        )
     return value
 
 

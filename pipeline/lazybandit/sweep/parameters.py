@@ -99,6 +99,8 @@ def values_of(key: str, value: object, check: Check, most: int = MAX_AXIS) -> tu
     """A number, a list or {start, stop, num}, as sorted distinct values."""
     items: Sequence[object] = value if isinstance(value, list) else [value]
     if isinstance(value, Mapping):
+        if "step" in value:
+            raise InputError(f"{key} has a step, but takes num: how many values, with both ends.")
         given = _complete(key, keys.section(key, value, _SPACED), _SPACED)
         start, stop = (_finite(f"{key}.{end}", given[end], check) for end in _SPACED[:2])
         num = keys.count(f"{key}.num", given["num"], most)

@@ -139,9 +139,10 @@ def _continuation(request: Request, old: Store) -> Plan:
     for key in sorted({key for quantity in kept.values() for key in quantity.settings}):
         group, _, name = key.rpartition(".")
         theirs, ours = (before[group], record[group]) if group else (before, record)
-        if key in needed:
+        fewer = key == "policies" and {*ours[name]} <= {*theirs[name]}
+        if key in needed and not fewer:
             differences += _differences(key, theirs[name], ours[name])
-        else:  # only quantities that are not asked for read it
+        else:  # the store's setting gives all that is asked for
             ours[name] = theirs[name]
     if differences:
         raise _conflict(old, differences)

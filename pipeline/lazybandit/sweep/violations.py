@@ -30,7 +30,7 @@ def write_witnesses(store: Store) -> int:
     for name, text in islice(_witnesses(store), MAX_FILES):
         write_whole(folder / name, text)
         names.add(name)
-    for path in folder.glob("cell-*-arm-*.json"):
+    for path in folder.glob(f"arm-*-{'[0-9a-f]' * 10}.json"):
         if path.name not in names:
             path.unlink()
     return len(names)
@@ -39,18 +39,19 @@ def write_witnesses(store: Store) -> int:
 def _witnesses(store: Store) -> Iterator[tuple[str, str]]:
     if "verdict" not in store.arrays or store.place.entries("witness_error") <= {"zarr.json"}:
         return
-    from lazybandit.sweep.witness import witness_json
+    from lazybandit.sweep.witness import witness_json, witness_name
 
     for block in store.started_blocks():
         violated = np.argwhere(store.read("verdict", block) == CODES[Verdict.VIOLATED])
         if not violated.size:
             continue
         stored = {n: store.read(n, block) for n in store.variables if n.startswith("witness_")}
-        parameters, numbers = store.parameters(block), store.cell_numbers(block)
+        parameters = store.parameters(block)
         for row, at in violated.tolist():
             if np.isnan(stored["witness_error"][row, at]):
                 continue  # a run was cut off between the two, and the cell is still pending
             cell = cell_of(store.attrs["config"], {n: v[row].item() for n, v in parameters.items()})
             arm = cell.entries[at]
             witness = stored_witness({name: rows[row, at] for name, rows in stored.items()}, arm)
-            yield f"cell-{numbers[row]}-arm-{at}.json", witness_json(arm, cell.beta, witness)
+            text = witness_json(arm, cell.beta, witness)
+            yield witness_name(f"arm-{at}", text), text

@@ -1,5 +1,6 @@
 """Witness files: an arm, β, a place and two subsidies, as JSON. Every version stays readable."""
 
+import hashlib
 import json
 import math
 from collections.abc import Mapping
@@ -46,6 +47,11 @@ def witness_json(arm: _AnyArm, beta: float, witness: Witness) -> str:
     record["witness"] = place | {"subsidies": witness.subsidies}
     lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def witness_name(prefix: str, text: str) -> str:
+    """Named by its content, so that a name which was cited never comes to mean another file."""
+    return f"{prefix}-{hashlib.sha256(text.encode()).hexdigest()[:10]}.json"
 
 
 def read_witness(path: str | Path) -> Claim:

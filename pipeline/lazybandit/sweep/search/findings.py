@@ -1,6 +1,5 @@
 """What a search has found so far: search.json, a file for each witness, and a summary."""
 
-import hashlib
 import json
 from collections import Counter
 from pathlib import Path
@@ -11,14 +10,9 @@ from lazybandit.solvers.results import Verdict
 from lazybandit.store.whole import write_whole
 from lazybandit.sweep import wording
 from lazybandit.sweep.search.restart import Call, Found
-from lazybandit.sweep.witness import arm_record
+from lazybandit.sweep.witness import arm_record, witness_name
 
 FORMAT_VERSION = 1
-
-
-def _witness_name(text: str) -> str:
-    """Named by its content, so that a later search never overwrites a counterexample."""
-    return f"witness-{hashlib.sha256(text.encode()).hexdigest()[:10]}.json"
 
 
 class Findings:
@@ -32,7 +26,7 @@ class Findings:
         """Save at once, so that an interruption loses only the restarts under way."""
         self._found[restart] = found
         if found.closest and (text := found.closest.witness_text()):
-            self._write(_witness_name(text), text)
+            self._write(witness_name("witness", text), text)
         self._write("search.json", json.dumps(self._record(), indent=1, allow_nan=False) + "\n")
 
     def _write(self, name: str, text: str) -> None:
@@ -58,7 +52,7 @@ class Findings:
         for call, proved in self._calls():
             closest.append(call.record())
             if text := call.witness_text():
-                closest[-1] |= {"proved": proved, "file": _witness_name(text)}
+                closest[-1] |= {"proved": proved, "file": witness_name("witness", text)}
         verdicts = self._verdicts()
         return {
             "version": FORMAT_VERSION,
@@ -88,7 +82,9 @@ class Findings:
         for call, proved in calls:
             if text := call.witness_text():
                 state = "proved" if proved else "not proved"
-                rows.append(("Witness", f"{self._folder / _witness_name(text)} ({state})"))
+                rows.append(
+                    ("Witness", f"{self._folder / witness_name('witness', text)} ({state})")
+                )
         return wording.table([*rows, ("Record", str(self._folder / "search.json"))])
 
 
