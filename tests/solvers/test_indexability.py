@@ -90,6 +90,11 @@ def test_the_limit_above_q_holds_however_small_a_positive_d_to_the_k_is():
         assert lb.check_indexability(replace(arm, K=k), 0.99).margin == pytest.approx(limit)
 
 
+def test_no_limit_is_taken_where_rounding_hides_the_cycle():
+    arm = lb.Arm(1 - 1e-12, 1e-12, 1, 1 - 1e-12, K=3)
+    assert lb.check_indexability(arm, 0.99).margin >= 1 - 0.99
+
+
 def test_the_residual_is_the_largest_over_all_beliefs():
     """Against one Bellman step at 20,001 beliefs, of a value that a wrong kink has spoilt."""
     x, cuts, sizes = np.linspace(0, 1, 20_001), room_for_cuts(), []

@@ -93,13 +93,13 @@ class Arm:
 def chain_of(arm: Arm) -> Chain:
     """The arm's dynamics, with its states as the user named them."""
     d = arm.p00 - arm.p10
-    chances = arm.K if isinstance(arm.K, RandomK) else {arm.K: 1.0}
+    chances = arm.K if isinstance(arm.K, Mapping) else {arm.K: 1.0}
     if abs(d) == 1 and math.inf in chances:
         raise UndefinedError(
             f"p00={arm.p00:g} with p10={arm.p10:g} never settles on a stationary belief, "
             "so K=inf is undefined. Give a finite K."
         )
-    memory = math.fsum(chance * d**k for k, chance in chances.items())  # type: ignore[operator]
+    memory = math.fsum(chance * d**k for k, chance in chances.items())
     if d and (k := min(chances)) < math.inf and d**k == 0:
         memory = 1e-200 if d > 0 or k % 2 == 0 else -1e-200  # the margin depends on its sign
     shift = 0.0 if d == 1 else arm.q * (1 - memory)

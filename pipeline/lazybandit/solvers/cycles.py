@@ -19,6 +19,7 @@ BESIDE = 1e-10  # how far from a cycle the two sides are taken
 LETTERS = 3  # the first cycles are the fixed points of the three updates
 _SHORT = 3 + 9  # the words of one or two outcomes, which are always kept
 _WORDS = _SHORT + 27 + 81 + 243
+_STILL = 1 - 1e-6  # with a slope above this, rounding hides which way a nearby belief moves
 _UNLIKELY = 0.005  # a cycle with a lower discounted chance moves g by less than this share
 
 
@@ -68,7 +69,8 @@ def _find(chain: Chain, beta: float, table: Floats) -> int:
         chance, slope = _follow(chain, beta, word, z)
         if word < _SHORT or chance > _UNLIKELY:
             # Only a belief that comes back on the same side can linger before it crosses.
-            lingers = slope > (0 if word < LETTERS else 1e-6) and 3 * BESIDE < z < 1 - 3 * BESIDE
+            lingers = (0 if word < LETTERS else 1e-6) < slope < _STILL
+            lingers &= 3 * BESIDE < z < 1 - 3 * BESIDE
             table[0, size] = stationary(chain) if math.isnan(z) else z
             table[1, size] = table[0, size] + (-BESIDE if word % 3 == REST else BESIDE)
             table[2, size] = 1 - chance if lingers else 1.0
