@@ -6,6 +6,7 @@ import re
 import pytest
 import xarray as xr
 
+from lazybandit.report import write_report
 from lazybandit.report.conjecture import main
 from tests.report.stores import UNDECIDED, computed, control, made_up
 
@@ -69,6 +70,15 @@ def test_real_violations_and_searches(tmp_path, write, client, scheduler_address
     assert len(list(tmp_path.glob("report/witnesses/*"))) == 5
     for name in ("sweep-4", "search2-1"):
         assert command("verify", f"report/witnesses/{name}.json").status == 0
+
+
+def test_the_html_report_can_share_the_folder(tmp_path, write):
+    """`lazybandit report` writes to reports/NAME, which is where this report lies."""
+    store = made_up(tmp_path, {"K": [1, 2], "compute": ["indexability"]})
+    write(store)
+    before = set(tmp_path.glob("report/**/*"))
+    write_report(store, tmp_path / "report")
+    assert before < set(tmp_path.glob("report/**/*"))
 
 
 def test_bad_arguments_cost_nothing(tmp_path, capsys):

@@ -154,7 +154,7 @@ def write_conjecture(store: str | Path, searches: Sequence[Path], folder: Path) 
         *(hunt.outcome() for hunt in hunts),
     ]
     commands = [sweep.data.attrs["command"], *(hunt.command for hunt in hunts)]
-    with Folder(folder) as files:
+    with Folder(folder, "markdown") as files:
         blocks = [_TITLE, _PREAMBLE, "## Findings"]
         blocks.append("\n".join(f"- {markdown_text(text)}" for text in findings if text))
         blocks += _sweep_part(survey, verdicts, atlas, files)

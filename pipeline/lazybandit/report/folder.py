@@ -7,14 +7,13 @@ from typing import Self
 from lazybandit.errors import InputError
 from lazybandit.store.whole import write_whole
 
-_MANIFEST = ".report-files"
-
 
 class Folder:
     """Notes each file written. At the end, removes those that only an earlier report wrote."""
 
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, kind: str = "report") -> None:
         self.root = root
+        self._manifest = root / f".{kind}-files"  # so that one kind leaves another's files alone
         self._written: list[str] = []
 
     def new(self, name: str) -> Path:
@@ -39,7 +38,7 @@ class Folder:
             raise self._refusal(error) from None
         if error:
             return
-        manifest = self.root / _MANIFEST
+        manifest = self._manifest
         earlier = manifest.read_text(errors="replace").splitlines() if manifest.is_file() else []
         for name in set(earlier) - set(self._written):
             path = self.root / name

@@ -151,7 +151,7 @@ def write_paper(stores_folder: Path, folder: Path) -> Path:
         unconverged=unconverged(stores),
         versions=json.loads(attrs["versions"]) | {"numerics": attrs["numerics_version"]},
     )
-    with Folder(folder) as out:
+    with Folder(folder, "markdown") as out:
         for name, chart in charts.items():
             save_chart(chart, out.new(f"figures/{name}.svg"))
         out.write(PAGE, page)
