@@ -82,6 +82,17 @@ def layer(mark: str | Spec, where: str | None = None, **encoding: Any) -> Spec:
     return {**spec, "transform": [{"filter": where}]} if where else spec
 
 
+def heat_map(field: str, most: float, text: Spec, **place: Spec) -> list[Spec]:
+    """Tiles that darken as a field rises to `most`, each with a number on it."""
+    scale = {"domain": [0, most], "range": ["#f4f8fb", BLUE], "type": "sqrt", "clamp": True}
+    shade = quantitative(field, None, scale=scale, legend=None)
+    ink = {"condition": {"test": f"datum.{field} > {0.45 * most}", "value": "white"}, "value": INK}
+    return [
+        layer({"type": "rect", "stroke": "white"}, None, **place, color=shade),
+        layer({"type": "text", "fontSize": 10}, None, **place, text=text, color=ink),
+    ]
+
+
 def panels(field: str, spec: Spec, columns: int) -> Spec:
     """A panel for each value of a field, in the order of the field named `{field}_at`."""
     facet = nominal(field, None, sort={"field": f"{field}_at", "op": "min"})

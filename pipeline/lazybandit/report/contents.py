@@ -63,12 +63,13 @@ def swept(sweep: Sweep) -> str:
         text += " K is random."
     shared = {*fixed, *(axis.name for axis in sweep.axes)}
     own = [entry for entry in config.arms if shared & entry.own.keys()]
-    for entry in own if len(own) <= 2 else ():
-        numbers = {key: x for key, x in entry.own.items() if isinstance(x, int | float)}
-        values = words.setting(numbers, 10) or "K"
-        text += f" The arm “{one_line(entry.name)}” has its own {values}."
     if len(own) > 2:
         text += f" {len(own):,} arms have some values of their own."
+    else:
+        for entry in own:
+            numbers = {key: x for key, x in entry.own.items() if isinstance(x, int | float)}
+            values = words.setting(numbers, 10) or "K"
+            text += f" The arm “{one_line(entry.name)}” has its own {values}."
     if {"lagrangian_bound", "policy_value"} & set(sweep.data):
         text += f" The bandit has {counted(config.arm_count, 'arm')}"
         if "plays" in config.parameters.constants:

@@ -11,6 +11,7 @@ from lazybandit.report.charts import (
     GREY,
     INK,
     Spec,
+    heat_map,
     layer,
     nominal,
     policy_scale,
@@ -189,25 +190,11 @@ def _shares(survey: Survey) -> list[Figure]:
             scale=names,
             axis={"labelAngle": slant, "ticks": False, "domain": False, "labelPadding": 6},
         )
-        shade = quantitative(
-            "value",
-            None,
-            scale={"domain": [0, 1], "range": ["#f4f8fb", BLUE], "type": "sqrt"},
-            legend=None,
-        )
-        ink = {"condition": {"test": "datum.value > 0.45", "value": "white"}, "value": INK}
         spec = {
             "width": max(330, 26 * arms.size),
             "transform": [{"calculate": "100 * datum.value", "as": "percent"}],
             "encoding": {"x": x, "y": y, "tooltip": tooltip},
-            "layer": [
-                layer({"type": "rect", "stroke": "white"}, color=shade),
-                layer(
-                    {"type": "text", "fontSize": 10},
-                    text={"field": "percent", "format": ".0f"},
-                    color=ink,
-                ),
-            ],
+            "layer": heat_map("value", 1, {"field": "percent", "format": ".0f"}),
         }
     spec |= {"height": {"step": 27}}
     return part.figures("share_of_plays", "Share of plays", caption, spec, ["arm"])

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from lazybandit.compiled import Bools, Floats, Ints
 from lazybandit.model.arm import Arm
 from lazybandit.report import words
 from lazybandit.report.cubes import Axis
 from lazybandit.report.tables import Entry, one_line
-from lazybandit.store.layout import blocks
+from lazybandit.store.dataset import lazy_dataset
+from lazybandit.store.layout import blocks, flag_code
 from lazybandit.store.reading import Store
 from lazybandit.sweep.cells import Cell, cell_of
 
@@ -41,7 +41,7 @@ class Sweep:
     def __init__(self, path: str | Path) -> None:
         store = Store.open(path)
         # Without Dask, which would send the reading to any client that the caller has open.
-        self.data = data = xr.open_zarr(store.source, chunks=None, consolidated=True, zarr_format=3)
+        self.data = data = lazy_dataset(store)
         self.name = one_line(data.attrs["name"])
         self.config: dict[str, Any] = json.loads(data.attrs["config"])
         self.sizes = dict(zip(store.axes, store.shape, strict=True))
@@ -68,8 +68,7 @@ class Sweep:
 
     def code(self, name: str, meaning: str) -> int:
         """The number that stands for a word in `status` or `verdict`."""
-        attrs = self.data[name].attrs
-        return int(attrs["flag_values"][attrs["flag_meanings"].split().index(meaning)])
+        return flag_code(self.data[name].attrs, meaning)
 
     def holds(self, block: Block, quantity: str) -> Bools:
         """The cells that have all of a quantity. A run may be part-way through writing others."""

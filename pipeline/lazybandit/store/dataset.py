@@ -11,14 +11,20 @@ if TYPE_CHECKING:
 _IN_MEMORY = 64 * 2**20
 
 
-def open_dataset(store: Store, *, dask: bool) -> "xr.Dataset":
+def lazy_dataset(store: Store, *, dask: bool = False) -> "xr.Dataset":
+    """The store with its variables left where they lie."""
     import xarray as xr
 
-    small = sum(array.nbytes for array in store.arrays.values()) <= _IN_MEMORY
-    chunks: Any = {} if dask and not small else None
+    chunks: Any = {} if dask else None
     dataset: xr.Dataset = xr.open_zarr(
         store.source, chunks=chunks, consolidated=True, zarr_format=3
     )
+    return dataset
+
+
+def open_dataset(store: Store, *, dask: bool) -> "xr.Dataset":
+    small = sum(array.nbytes for array in store.arrays.values()) <= _IN_MEMORY
+    dataset = lazy_dataset(store, dask=dask and not small)
     if small:
         # Against the order of writing, so that a cell which reads as done has its results.
         for name in (*reversed(RECORDS), *dataset.variables):

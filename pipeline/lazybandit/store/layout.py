@@ -136,6 +136,11 @@ class Layout:
         return tuple(reversed(chunks))
 
 
+def flag_code(attrs: Mapping[Any, Any], meaning: str) -> int:
+    """The number that stands for a word, by a variable's CF attributes."""
+    return int(attrs["flag_values"][attrs["flag_meanings"].split().index(meaning)])
+
+
 def blocks(shape: Sequence[int], chunks: Sequence[int]) -> Iterator[Block]:
     """The blocks that tile a cube, in order."""
     cuts = (

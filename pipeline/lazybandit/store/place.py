@@ -16,6 +16,7 @@ import zarr.abc.store
 import zarr.storage
 
 from lazybandit.errors import InputError
+from lazybandit.store.whole import draft_of
 
 ROOT = "zarr.json"
 _S3 = {"use_listings_cache": False}  # another process may be writing
@@ -80,9 +81,8 @@ class Place:
     def write(self, name: str, content: bytes) -> None:
         """Write a file that is never seen in part."""
         if self.local:
-            partial = Path(self.path, name + ".partial")
-            partial.write_bytes(content)
-            partial.replace(Path(self.path, name))
+            with draft_of(Path(self.path, name)) as draft:
+                draft.write_bytes(content)
         else:
             self.fs.pipe_file(f"{self.path}/{name}", content)
 

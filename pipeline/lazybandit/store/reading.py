@@ -97,10 +97,7 @@ class _Guarded(WrapperStore[zarr.abc.store.Store]):
                     "opened. Open it again."
                 )
         if value is not None and byte_range is None:
-            try:
-                CRC32C(location="end").decode(value.as_numpy_array())
-            except (RuntimeError, ValueError):
-                raise damaged(self._shown, f"{key} fails its checksum") from None
+            _check_chunk(self._shown, key, value.as_numpy_array())
         return value
 
 
@@ -226,13 +223,9 @@ class Store:
     def verify(self) -> None:
         """Check every chunk now, if that is quick. Any chunk is checked when it is read."""
         for name in self.arrays if self.place.local and len(self.started) <= _QUICK_BLOCKS else ():
-            for entry in self.place.entries(name):
-                if _is_chunk(entry):
-                    try:
-                        CRC32C(location="end").decode(self.place.read(f"{name}/{entry}") or b"")
-                    except (RuntimeError, ValueError):
-                        cause = f"{name}/{entry} fails its checksum"
-                        raise damaged(self.place.shown, cause) from None
+            for entry in filter(_is_chunk, self.place.entries(name)):
+                key = f"{name}/{entry}"
+                _check_chunk(self.place.shown, key, self.place.read(key) or b"")
 
     def _is_coordinate(self, name: str) -> bool:
         metadata: Any = self.arrays[name].metadata
@@ -250,6 +243,13 @@ class Store:
                 needed = set()
             if missing := (needed | {ROOT}) - self.place.entries(name):
                 raise damaged(self.place.shown, f"{name}/{min(missing)} is missing")
+
+
+def _check_chunk(shown: str, key: str, content: bytes | Array) -> None:
+    try:
+        CRC32C(location="end").decode(content)
+    except (RuntimeError, ValueError):
+        raise damaged(shown, f"{key} fails its checksum") from None
 
 
 def _is_chunk(entry: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lazybandit.store.layout import Block, Status
+from lazybandit.store.layout import Block, Status, flag_code
 from lazybandit.store.reading import Store
 from lazybandit.sweep import wording
 
@@ -44,7 +44,7 @@ class Summary:
                 missed = store.read(name, block).reshape(len(status), -1) == 0
                 if name == "index_converged" and "verdict" in store.arrays:
                     # An arm that is not indexable has no index to get right.
-                    violated = [c for c, w in store.flags("verdict").items() if w == "violated"]
+                    violated = flag_code(store.arrays["verdict"].attrs, "violated")
                     missed &= store.read("verdict", block) != violated
                 self.missed[name] += int(missed.any(axis=1).sum())
 

@@ -15,6 +15,7 @@ from lazybandit.report.charts import (
     INK,
     VERMILION,
     Spec,
+    heat_map,
     layer,
     nominal,
     panels,
@@ -151,18 +152,6 @@ def two_models(stores: Stores) -> Spec:
     return _beside(left, _shares(runs) | {"width": 320, "layer": [bars, numbers]})
 
 
-def _tiles(x: Spec, y: Spec, field: str, most: float, style: str) -> list[Spec]:
-    """A heat map that prints its numbers."""
-    scale = {"domain": [0, most], "range": ["#f4f8fb", BLUE], "type": "sqrt", "clamp": True}
-    shade = quantitative(field, None, scale=scale, legend=None)
-    ink = {"condition": {"test": f"datum.{field} > {0.45 * most}", "value": "white"}, "value": INK}
-    text = {"field": field, "format": style}
-    return [
-        layer({"type": "rect", "stroke": "white"}, x=x, y=y, color=shade),
-        layer({"type": "text", "fontSize": 10}, x=x, y=y, text=text, color=ink),
-    ]
-
-
 def policies(data: xr.Dataset) -> Spec:
     """Figures 7 and 8."""
     runs = {policy: data.sel(policy=policy) for policy in POLICIES}
@@ -172,7 +161,8 @@ def policies(data: xr.Dataset) -> Spec:
         "strokeDash": nominal("run", None, scale=policy_scale(POLICIES, DASHES), legend=legend),
     }
     x, y = nominal("arm", "Arm", axis=_BARE), nominal("run", None, sort=POLICIES, axis=_BARE)
-    right = _shares(runs) | {"width": 315, "layer": _tiles(x, y, "share", 100, ".0f")}
+    tiles = heat_map("share", 100, {"field": "share", "format": ".0f"}, x=x, y=y)
+    right = _shares(runs) | {"width": 315, "layer": tiles}
     return _beside(_curves(runs, ours(data, BOUND), style), right)
 
 
@@ -188,7 +178,9 @@ def sensitivity(maps: xr.Dataset, truth: Mapping[str, float]) -> Spec:
     outline = {"type": "rect", "fill": None, "stroke": VERMILION, "strokeWidth": 2}
 
     def row(title: str, field: str, style: str) -> Spec:
-        tiles = _tiles(x, y, field, float(maps[field].max()), style)
+        tiles = heat_map(
+            field, float(maps[field].max()), {"field": field, "format": style}, x=x, y=y
+        )
         spec = {"width": 315, "height": 200, "layer": [*tiles, layer(outline, is_true, x=x, y=y)]}
         return panels("policy", spec, 2) | {"title": {"text": title, "anchor": "middle"}}
 

@@ -16,6 +16,7 @@ from lazybandit.report.paper.printed import BOUND
 from lazybandit.report.paper.stores import Stores, open_stores, unconverged
 from lazybandit.report.paper.tables import INDEX_POLICIES, ours
 from lazybandit.report.tables import Table, markdown_text, show
+from lazybandit.store.layout import flag_code
 from lazybandit.sweep.cells import cell_of
 
 PAGE = "README.md"
@@ -46,8 +47,7 @@ def _verdicts(stores: Stores) -> dict[str, int]:
         name: sum(int((data[name] > 0).sum()) for data in examples)
         for name in ("theorem1", "theorem2")
     }
-    flags = examples[0]["verdict"].attrs
-    code = flags["flag_values"][flags["flag_meanings"].split().index("consistent")]
+    code = flag_code(examples[0]["verdict"].attrs, "consistent")
     counts["consistent"] = sum(int((data["verdict"] == code).sum()) for data in examples)
     return counts | {"arms": sum(data.sizes["arm"] for data in examples)}
 
@@ -61,7 +61,6 @@ def _wrong_k(stores: Stores) -> dict[str, Any]:
         "true_bound": ours(first, BOUND),
         "k": int(first["assumed_K"]),
         "printed": theirs[int(first["assumed_K"])],
-        "assumed": float(first["assumed_bound"]),
         "attained": ours(stores["example3"], "whittle"),
     }
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from lazybandit.errors import InputError
 from lazybandit.store import open_sweep
+from lazybandit.store.layout import flag_code
 from lazybandit.sweep.request import load_request
 
 Stores = dict[str, xr.Dataset]  # by the last part of the sweep's name
@@ -47,7 +48,7 @@ def _open(name: str, path: Path) -> xr.Dataset:
             f"compared with the paper. Move it away, and run `{command}`."
         )
     status = data["status"]
-    done = status.attrs["flag_values"][status.attrs["flag_meanings"].split().index("done")]
+    done = flag_code(status.attrs, "done")
     quantities = request.quantities.values()
     needed = {item.name for quantity in quantities for item in quantity.variables(request.config)}
     if (status != done).any() or not needed <= set(data):

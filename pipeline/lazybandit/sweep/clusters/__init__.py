@@ -3,14 +3,13 @@
 Each function takes the `cluster` section of a config. Dask is imported only when it is needed.
 """
 
-import difflib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from lazybandit.errors import InputError
-from lazybandit.sweep import signals
+from lazybandit.sweep import keys, signals
 from lazybandit.sweep.clusters.job_scripts import QUEUES, JobSettings
 from lazybandit.sweep.clusters.jobs import JobQueue
 from lazybandit.sweep.clusters.local import Local
@@ -61,9 +60,6 @@ def _parse(cluster: Mapping[str, Any]) -> Local | RunningScheduler | JobQueue:
     known = [field.name for field in fields(_KINDS[kind])]
     for key in cluster:
         if key not in known:
-            close = difflib.get_close_matches(str(key), known, 1)
-            raise InputError(
-                f"cluster.{key} is not a key of cluster={kind}. "
-                + (f"Did you mean {close[0]}?" if close else f"It has {', '.join(known[1:])}.")
-            )
+            cure = keys.suggestion(key, known).rstrip() or f"It has {', '.join(known[1:])}."
+            raise InputError(f"cluster.{key} is not a key of cluster={kind}. {cure}")
     return _KINDS[kind](**cluster)

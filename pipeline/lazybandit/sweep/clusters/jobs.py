@@ -8,7 +8,6 @@ import asyncio
 import logging
 import math
 import shutil
-import sys
 import tempfile
 import threading
 import time
@@ -21,6 +20,7 @@ from typing import TYPE_CHECKING, Any
 from lazybandit.errors import InputError
 from lazybandit.sweep.clusters import common
 from lazybandit.sweep.clusters.job_scripts import JobSettings, log_file
+from lazybandit.sweep.wording import say
 
 if TYPE_CHECKING:
     from distributed import Client, Security
@@ -52,7 +52,7 @@ class JobQueue(JobSettings):
             pool = _Pool(self, cluster.scheduler, folder)
             stack.callback(pool.stop)
             pool.start()
-            _say(f"Waiting for the first of {self.job_count} {self.kind} job(s) to start.")
+            say(f"Waiting for the first of {self.job_count} {self.kind} job(s) to start.")
             cure = f"Look at the queue and at the jobs' logs in {self.logs}"
             common.wait_for_worker(client, self.wait, cure, pool.check)
             yield client
@@ -176,7 +176,7 @@ class _Pool(threading.Thread):
 
     def _pause(self, trouble: str) -> None:
         if self.worked and trouble != self.trouble:  # before that, `check` tells of it
-            _say(f"Warning: {trouble}")
+            say(f"Warning: {trouble}")
         self.trouble = trouble
         self.next_try = time.monotonic() + _RETRY
 
@@ -186,7 +186,3 @@ class _Pool(threading.Thread):
             lines = path.read_text(errors="replace").strip().splitlines()[-8:]
         cure = f"Check cluster.setup and cluster.python. Its log is {path}"
         return "\n  ".join([cure + (", which ends:" if lines else "."), *lines])
-
-
-def _say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
