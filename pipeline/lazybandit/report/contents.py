@@ -64,7 +64,7 @@ def swept(sweep: Sweep) -> str:
     shared = {*fixed, *(axis.name for axis in sweep.axes)}
     own = [entry for entry in config.arms if shared & entry.own.keys()]
     if len(own) > 2:
-        text += f" {len(own):,} arms have some values of their own."
+        text += f" Of the arms, {len(own):,} have some values of their own."
     else:
         for entry in own:
             numbers = {key: x for key, x in entry.own.items() if isinstance(x, int | float)}
