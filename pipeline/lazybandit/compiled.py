@@ -25,22 +25,31 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_IMPORT = re.compile(rb"^from (lazybandit[\w.]*) import \(?([\w, ]*)", re.MULTILINE)
+_IMPORT = re.compile(
+    rb"^[ \t]*(?:import (lazybandit[\w.]*)|from (lazybandit[\w.]*) import (\([^)]*|.*))",
+    re.MULTILINE,
+)
 _SOURCE_ROOT = Path(__file__).parent.parent
 
 
 @cache
+def _read(module: str) -> tuple[bytes, list[str]]:
+    """The source of a module or a package, and every name in it that may be one of our modules."""
+    stem = _SOURCE_ROOT / module.replace(".", "/")
+    paths = [path for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()]
+    source, imported = paths[0].read_bytes() if paths else b"", []
+    for plain, parent, names in _IMPORT.findall(source):
+        imported += [plain or parent, *(parent + b"." + n for n in re.findall(rb"\w+", names))]
+    return source, [name.decode() for name in imported]
+
+
+@cache
 def source_hash(module: str) -> str:
-    """A hash of one module of this package and, recursively, of those that it imports."""
-    path = _SOURCE_ROOT / (module.replace(".", "/") + ".py")
-    if not path.is_file():
-        return ""
-    source = path.read_bytes()
-    digest = hashlib.sha256(source)
-    for parent, names in _IMPORT.findall(source):
-        for imported in (parent, *(parent + b"." + name.strip() for name in names.split(b","))):
-            digest.update(source_hash(imported.decode()).encode())
-    return digest.hexdigest()[:16]
+    """A hash of a module and of all that it imports from this package, however indirectly."""
+    found = [module]
+    for name in found:  # the list grows meanwhile
+        found += [other for other in dict.fromkeys(_read(name)[1]) if other not in found]
+    return hashlib.sha256(b"\0".join(_read(name)[0] for name in found)).hexdigest()[:16]
 
 
 @cache
