@@ -12,8 +12,8 @@ from tests.daemons import running, until
 # In a process of its own, since a local cluster changes Dask's settings while it runs.
 _CLUSTER = """
 import time
-from lazybandit.sweep.clusters import connect
-from lazybandit.sweep.signals import orderly_stop
+from lazybandit.clusters import connect
+from lazybandit.signals import orderly_stop
 with orderly_stop(), connect({"kind": "local", "workers": 2}) as client:
     client.wait_for_workers(2)
     print("ready at", client.scheduler.address, flush=True)

@@ -4,20 +4,20 @@ from .api import run_sweep
 from .errors import InputError, UndefinedError
 from .model.arm import Arm
 from .model.finite import FiniteArm, MultiStateArm
-from .policies.evaluate import POLICIES, PolicyValue, evaluate_policy
-from .solvers.bound import Bound, lagrangian_bound
-from .solvers.index import whittle_index
-from .solvers.indexability import check_indexability
-from .solvers.paper.algorithms import (
+from .paper.algorithms import (
     finite_difference_bound,
     gauss_seidel_values,
     two_timescale_index,
 )
-from .solvers.paper.closed_forms import closed_form_index
-from .solvers.paper.optimum import Optimum, optimal_value
-from .solvers.paper.programs import adp_bound, lp_bound, lp_values
-from .solvers.paper.settings import PaperSettings
-from .solvers.paper.theorems import Coverage, theorem_coverage
+from .paper.closed_forms import closed_form_index
+from .paper.optimum import Optimum, optimal_value
+from .paper.programs import adp_bound, lp_bound, lp_values
+from .paper.settings import PaperSettings
+from .paper.theorems import Coverage, theorem_coverage
+from .policies.evaluate import POLICIES, PolicyValue, evaluate_policy
+from .solvers.bound import Bound, lagrangian_bound
+from .solvers.index import whittle_index
+from .solvers.indexability import check_indexability
 from .solvers.results import Indexability, IndexTable, Verdict, Witness
 from .solvers.values import Values, value_functions
 from .store import open_sweep

@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from lazybandit.config.request import load_request
+from lazybandit.run.sweep import run_request
+from lazybandit.run.witnesses import write_witnesses
 from lazybandit.store.dataset import open_dataset
 from lazybandit.store.reading import Store
-from lazybandit.sweep.request import load_request
-from lazybandit.sweep.run import run_request
-from lazybandit.sweep.violations import write_witnesses
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,9 +7,9 @@ import numpy as np
 
 import lazybandit as lb
 from lazybandit.model.bandit import Bandit
+from lazybandit.paper.programs import solve_lagrangian_program
 from lazybandit.policies import tables
 from lazybandit.solvers.bound import relax
-from lazybandit.solvers.paper.programs import solve_lagrangian_program
 from tests import reference
 from tests.benchmarks.timing import Line, duration, require, timed
 from tests.slow_simulation import simulate

@@ -9,10 +9,11 @@ from unittest import mock
 
 import numpy as np
 
-from lazybandit.sweep import clusters, runner
-from lazybandit.sweep.cells import CellMaker
-from lazybandit.sweep.request import load_request
-from lazybandit.sweep.run import run_request
+from lazybandit import clusters
+from lazybandit.config.request import load_request
+from lazybandit.experiment.cells import CellMaker
+from lazybandit.run import dispatch
+from lazybandit.run.sweep import run_request
 from tests.benchmarks.timing import duration
 
 HEADER = ("Quantity", "A worker's time for a cell", "The driver's", "Cells a second", "Workers fed")
@@ -59,6 +60,6 @@ def rows():
         for name in ("index", "indexability", "bound", "policies"):
             work, results = demo_cells(name)
             per_cell, rate = drive(client, name, results, points=100)
-            fed = 1 / (per_cell / work + per_batch / runner.BATCH_SECONDS)
+            fed = 1 / (per_cell / work + per_batch / dispatch.BATCH_SECONDS)
             driver = f"{per_cell * 1e6:.0f} µs a cell + {duration(per_batch)} a batch"
             yield f"`{name}`", duration(work), driver, f"{rate:,.0f}", f"{fed:.0f}"

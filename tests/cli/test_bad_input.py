@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from lazybandit.sweep import clusters
-from tests.sweep.support import control, small
+from lazybandit import clusters
+from tests.sweeps import control, small
 
 REFUSED = {
     "beta=1": "beta is 1, but a discount factor lies strictly between 0 and 1.",

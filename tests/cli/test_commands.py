@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 import lazybandit as lb
-from lazybandit.sweep.progress import Progress
+from lazybandit.run.progress import Progress
 from tests import reference
-from tests.sweep.support import STORE, control, files, small
+from tests.sweeps import STORE, control, files, small
 
 
 def rows(text):
@@ -132,7 +132,7 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere(monkeypatch):
                 return terminal
 
         now = 0
-        monkeypatch.setattr("lazybandit.sweep.progress.monotonic", lambda: now)
+        monkeypatch.setattr("lazybandit.run.progress.monotonic", lambda: now)
         monkeypatch.setattr(sys, "stderr", screen := Screen())
         with Progress(9000) as progress:
             for now in range(12):

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from lazybandit.api import run_sweep
+from lazybandit.config.request import load_request
+from lazybandit.run.plan import make_plan
 from lazybandit.store.layout import Status
 from lazybandit.store.writing import write
-from lazybandit.sweep.plan import make_plan
-from lazybandit.sweep.request import load_request
 
 ARM = {"beta": 0.9, "p00": 0.7, "p10": 0.2, "rho0": 0.2, "rho1": 0.8}
 RIVALS = [{"name": "swept"}, {"name": "rival", "count": 2, "p00": 0.6, "p10": 0.3}]

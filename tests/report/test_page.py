@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from lazybandit.config.request import load_request
 from lazybandit.report import write_report
-from lazybandit.sweep.request import load_request
 from tests.report.browser import Reader
 from tests.report.stores import RIVALS, computed
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
-from lazybandit.solvers import general, indexability
-from lazybandit.solvers.dense import Dense
+from lazybandit.solvers import indexability
+from lazybandit.solvers.finite.dense import Dense
+from lazybandit.solvers.two_state import general
 from tests import random_arms, reference
 from tests.finite_arms import advantages, control, rounded_to_nodes
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
-from lazybandit.solvers.grid import refine
+from lazybandit.solvers.two_state.grid import refine
 from tests import random_arms, reference, slow_solver
 
 ROWS = reference.rows("index.csv")

@@ -9,11 +9,11 @@ import pytest
 import lazybandit as lb
 from lazybandit.model.arm import standard_chain
 from lazybandit.model.beliefs import Chain
-from lazybandit.solvers.certificate import bellman_residual
-from lazybandit.solvers.controller import room_for_cuts, solve_controller
-from lazybandit.solvers.grid import first_nodes
-from lazybandit.solvers.grid_index import solve_on_grid
-from lazybandit.solvers.scan import scan_thresholds
+from lazybandit.solvers.two_state.certificate import bellman_residual
+from lazybandit.solvers.two_state.controller import room_for_cuts, solve_controller
+from lazybandit.solvers.two_state.grid import first_nodes
+from lazybandit.solvers.two_state.grid_index import solve_on_grid
+from lazybandit.solvers.two_state.scan import scan_thresholds
 from tests import random_arms, reference, slow_solver
 
 

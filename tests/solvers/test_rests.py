@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
-from lazybandit.solvers.path import follow
-from lazybandit.solvers.rests import Rests
+from lazybandit.solvers.finite.path import follow
+from lazybandit.solvers.finite.rests import Rests
 from tests.finite_arms import advantages, control, peer_indices, unrolled
 from tests.random_arms import KS, seeded
 
@@ -78,13 +78,13 @@ def test_the_witness_names_a_belief_and_matches_policy_iteration():
 
 def test_rests_are_added_until_the_verdict_is_clear(monkeypatch):
     arm = lb.MultiStateArm([[0.995, 0.005], [0.005, 0.995]], [0, 1])
-    monkeypatch.setattr("lazybandit.solvers.finite._MOST_BELIEFS", (128,))
+    monkeypatch.setattr("lazybandit.solvers.finite.verdict._MOST_BELIEFS", (128,))
     found, table = lb.check_indexability(arm, 0.99, tol=2e-4), lb.whittle_index(arm, 0.99, tol=2e-4)
     assert (found.verdict, table.converged) == ("undecided", False)
     truth = lb.whittle_index(lb.Arm(0.995, 0.005, 0, 1), 0.99, table.beliefs[..., 0].ravel())
     assert (np.abs(table.index.ravel() - truth.index) <= table.error.ravel()).all()
 
-    monkeypatch.setattr("lazybandit.solvers.finite._MOST_BELIEFS", (128, 2048))
+    monkeypatch.setattr("lazybandit.solvers.finite.verdict._MOST_BELIEFS", (128, 2048))
     found = lb.check_indexability(arm, 0.99)
     assert found.verdict == "consistent"
     assert 0 < found.resolution < 0.1

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import lazybandit as lb
-from tests.sweep.support import STORE, assert_same, files, small
+from tests.sweeps import STORE, assert_same, files, small
 
 ROOT, CHUNK = Path(STORE, "zarr.json"), Path(STORE, "whittle_index/c.0.0.0.0")
 

@@ -11,7 +11,7 @@ import lazybandit as lb
 from lazybandit.store import export as module
 from lazybandit.store.export import export, spreadsheet_text
 from lazybandit.store.layout import Dimension, Layout, Variable, shape_of
-from lazybandit.store.place import Place
+from lazybandit.store.location import Location
 from lazybandit.store.reading import Store
 from lazybandit.store.writing import Builder, write
 from tests.reference import DATA
@@ -128,7 +128,7 @@ def curves(path, cells, written, points):
     point = Dimension("point", "point", range(points))
     layout = Layout((Dimension("x", "x", range(cells)),), {"q": [Variable("y", "y", (point,))]})
     about = {"name": "", "command": "", "config": "{}", "versions": "{}", "numerics_version": 1}
-    Builder(Place.of(path), layout, about).commit()
+    Builder(Location.of(path), layout, about).commit()
     store = Store.open(path, writable=True)
     for block in list(store.blocks())[:written]:
         y = np.add.outer(np.arange(cells)[block], np.arange(float(points)))

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
+from lazybandit.config.request import load_request
+from lazybandit.quantities import quantity_names
+from lazybandit.run.plan import make_plan
 from lazybandit.store import dataset, layout
 from lazybandit.store.layout import Dimension, Layout, Variable, blocks
-from lazybandit.sweep.plan import make_plan
-from lazybandit.sweep.quantities import quantity_names
-from lazybandit.sweep.request import load_request
-from lazybandit.sweep.versions import NUMERICS_VERSION
-from tests.sweep.support import PENDING, STORE, assert_same, small
+from lazybandit.versions import NUMERICS_VERSION
+from tests.sweeps import PENDING, STORE, assert_same, small
 
 PLAIN_XARRAY = """
 import math, sys, warnings

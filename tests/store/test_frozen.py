@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import lazybandit as lb
+from lazybandit.run.witnesses import write_witnesses
 from lazybandit.store.reading import Store
-from lazybandit.sweep.violations import write_witnesses
 from tests.reference import DATA
 
 # The digests are of what plain xarray read when the stores were written.

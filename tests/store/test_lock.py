@@ -8,8 +8,8 @@ import pytest
 
 from lazybandit.errors import InputError
 from lazybandit.store import lock
+from lazybandit.store.location import Location
 from lazybandit.store.lock import locked
-from lazybandit.store.place import Place
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def place(tmp_path, monkeypatch):
 
     monkeypatch.setattr("fcntl.flock", unsupported)
     monkeypatch.setattr(lock, "RENEW_SECONDS", 0.05)
-    return Place.of(tmp_path / "s.zarr")
+    return Location.of(tmp_path / "s.zarr")
 
 
 def plant_lease(place):

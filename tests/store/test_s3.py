@@ -10,10 +10,10 @@ import xarray as xr
 
 import lazybandit as lb
 from lazybandit.store.export import export
+from lazybandit.store.location import Location
 from lazybandit.store.lock import locked
-from lazybandit.store.place import Place
+from tests.clusters.small import assert_whole, lazybandit, sweep_file
 from tests.daemons import listening, running, until
-from tests.sweep.clusters.small import assert_whole, lazybandit, sweep_file
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -74,7 +74,7 @@ def test_a_store_is_made_extended_and_read(s3, bucket, sweep, tmp_path):
 
 def test_a_store_in_use_is_refused(bucket, sweep):
     store = f"s3://{bucket}/s.zarr"
-    with locked(Place.of(store)), pytest.raises(lb.InputError, match="in use by another run"):
+    with locked(Location.of(store)), pytest.raises(lb.InputError, match="in use by another run"):
         sweep(store)
 
 

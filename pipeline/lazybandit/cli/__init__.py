@@ -10,8 +10,8 @@ from typing import Any
 
 from lazybandit.cli import commands
 from lazybandit.errors import RESUME, InputError, StoppedError
-from lazybandit.sweep.signals import orderly_stop
-from lazybandit.sweep.wording import say
+from lazybandit.signals import orderly_stop
+from lazybandit.wording import say
 
 _EPILOG = """\
 examples:
@@ -60,7 +60,7 @@ _COMMANDS: dict[str, tuple[Any, ...]] = {
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from lazybandit.sweep.versions import NUMERICS_VERSION, package_version
+        from lazybandit.versions import NUMERICS_VERSION, package_version
 
         print(f"lazybandit {package_version('lazybandit')}, numerics version {NUMERICS_VERSION}")
         parser.exit()

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from lazybandit import wording
 from lazybandit.errors import InputError
-from lazybandit.sweep import wording
 
 ARM_KEYS = (
     "p00 and p10, and if you like rho0=0 rho1=1 R0=0 R1=1 K=1 beta=0.99 beliefs=11 tol=1e-4. "
@@ -17,12 +17,12 @@ def _show(text: str) -> None:
 
 
 def sweep(words: list[str], dry_run: bool) -> int:
+    from lazybandit.config.request import load_request
+    from lazybandit.run import witnesses
+    from lazybandit.run.estimate import describe
+    from lazybandit.run.sweep import run_request
     from lazybandit.store.reading import Store
-    from lazybandit.sweep import violations
-    from lazybandit.sweep.dry_run import describe
-    from lazybandit.sweep.request import load_request
-    from lazybandit.sweep.run import run_request
-    from lazybandit.sweep.summary import Summary
+    from lazybandit.store.summary import Summary
 
     named = words and (os.path.isfile(os.path.expanduser(words[0])) or "=" not in words[0])  # noqa: PTH111, PTH113
     request = load_request(words[0], words[1:]) if named else load_request("demo", words)
@@ -38,8 +38,8 @@ def sweep(words: list[str], dry_run: bool) -> int:
     rows.append(
         ("Computed", f"{wording.counted(run.computed, 'cell')} in {wording.duration(run.seconds)}")
     )
-    if written := violations.write_witnesses(store):
-        rows.append(("Witnesses", f"{written:,} in {violations.witness_folder(request.store)}"))
+    if written := witnesses.write_witnesses(store):
+        rows.append(("Witnesses", f"{written:,} in {witnesses.witness_folder(request.store)}"))
     _show(wording.table([*rows, ("Store", request.store.shown)]))
     if request.report:
         report(request.store.shown, request.report)
@@ -51,7 +51,7 @@ def sweep(words: list[str], dry_run: bool) -> int:
 
 def status(store: str) -> int:
     from lazybandit.store.reading import Store
-    from lazybandit.sweep.summary import Summary
+    from lazybandit.store.summary import Summary
 
     opened = Store.open(store)
     opened.verify()
@@ -71,8 +71,8 @@ def report(store: str, folder: str | Path | None) -> int:
 
 
 def export(store: str, file: str, variables: list[str]) -> int:
+    from lazybandit.config.arms_file import read_arms
     from lazybandit.store.export import export
-    from lazybandit.sweep.files import read_arms
 
     try:
         arms = file.lower().endswith(".csv") and read_arms(Path(file).expanduser())
@@ -93,14 +93,14 @@ def arm(words: list[str]) -> int:
 
 
 def search(words: list[str]) -> int:
-    from lazybandit.sweep.search import search_command
+    from lazybandit.search import search_command
 
     _show(search_command(words))
     return 0
 
 
 def verify(file: str) -> int:
-    from lazybandit.sweep.witness import verify_file
+    from lazybandit.witnesses.files import verify_file
 
     holds, text = verify_file(file)
     _show(text)

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from lazybandit import wording
+from lazybandit.config.overrides import parse_override
 from lazybandit.errors import InputError
+from lazybandit.experiment import keys
+from lazybandit.experiment.entries import SHARED, TABLES, AnyArm, kind_of
+from lazybandit.experiment.experiment import table_beliefs
+from lazybandit.experiment.parameters import PARAMETERS, constant
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm
+from lazybandit.paper.theorems import theorem_coverage
 from lazybandit.solvers.index import whittle_index
 from lazybandit.solvers.indexability import check_indexability
-from lazybandit.solvers.paper.theorems import theorem_coverage
 from lazybandit.solvers.results import Indexability, IndexTable, Verdict
-from lazybandit.sweep import keys, wording
-from lazybandit.sweep.config import table_beliefs
-from lazybandit.sweep.entries import SHARED, TABLES, AnyArm, kind_of
-from lazybandit.sweep.overrides import parse_override
-from lazybandit.sweep.parameters import PARAMETERS, constant
 
 _DEFAULTS = {
     "rho0": 0,

@@ -14,8 +14,8 @@ from lazybandit.compiled import Floats, Ints, inner_kernel, kernel
 from lazybandit.model.arm import Arm, chain_of, reward_scale, standard_beliefs, standard_chain
 from lazybandit.model.bandit import Bandit
 from lazybandit.model.beliefs import Chain
-from lazybandit.solvers.grid import backup, moves_from, stationary
 from lazybandit.solvers.index import whittle_index
+from lazybandit.solvers.two_state.grid import backup, moves_from, stationary
 from lazybandit.solvers.values import action_values, value_limit
 
 HALF = 256  # cells on each side of q

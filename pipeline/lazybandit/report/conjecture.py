@@ -24,7 +24,7 @@ from lazybandit.report.tables import Table, markdown_text, one_line
 from lazybandit.report.verdicts import Verdicts
 from lazybandit.report.violations import CAPTION, describe, read_violations, witness_figure
 from lazybandit.solvers.results import Witness
-from lazybandit.sweep.witness import witness_json
+from lazybandit.witnesses.files import witness_json
 
 PAGE = "README.md"
 _MOST_CASES, _SHOWN = 30, 3  # violations with files, and on the page, for the sweep and each search

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from lazybandit.experiment.experiment import Experiment
 from lazybandit.report import words
 from lazybandit.report.cubes import Axis
 from lazybandit.report.curves import index_figures, value_figures
@@ -15,8 +16,7 @@ from lazybandit.report.source import Sweep
 from lazybandit.report.survey import Survey
 from lazybandit.report.tables import Table, one_line
 from lazybandit.report.violations import read_violations, violation_figure, violation_table
-from lazybandit.sweep.config import Config
-from lazybandit.sweep.wording import counted
+from lazybandit.wording import counted
 
 
 class Answer(NamedTuple):
@@ -52,7 +52,7 @@ def swept(sweep: Sweep) -> str:
     if sampled := [_values(axis) for axis in sweep.axes if axis.sampled]:
         parts.append(f"{counted(sweep.sizes['sample'], 'sample')} of {words.listed(sampled)}")
     text = counted(sweep.cells, "cell") + (f" over {words.listed(parts)}" if parts else "")
-    config = Config.parse(sweep.config)
+    config = Experiment.parse(sweep.config)
     fixed = {
         name: value
         for name, value in config.parameters.constants.items()

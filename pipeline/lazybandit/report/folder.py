@@ -5,7 +5,7 @@ from types import TracebackType
 from typing import Self
 
 from lazybandit.errors import InputError
-from lazybandit.store.whole import write_whole
+from lazybandit.files.whole import write_whole
 
 
 class Folder:

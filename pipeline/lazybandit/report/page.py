@@ -14,6 +14,7 @@ import yaml
 
 from lazybandit.compiled import cache_root
 from lazybandit.errors import InputError
+from lazybandit.files.whole import write_whole
 from lazybandit.report.charts import THEME, save_chart
 from lazybandit.report.contents import Section, answers, sections
 from lazybandit.report.figure import FOOT, Figure, pack
@@ -21,7 +22,6 @@ from lazybandit.report.folder import Folder
 from lazybandit.report.maps import TICK_SPACING
 from lazybandit.report.source import Sweep
 from lazybandit.report.survey import Survey
-from lazybandit.store.whole import write_whole
 
 PAGE = "report.html"
 _LONGEST_VALUE = 100_000  # characters

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from lazybandit.errors import InputError
-from lazybandit.sweep.wording import say
+from lazybandit.wording import say
 
 
 def run_script(

@@ -11,7 +11,7 @@ from lazybandit.report import words
 from lazybandit.report.tables import Entry, Table, show
 from lazybandit.report.verdicts import LISTED, RATIO
 from lazybandit.solvers.results import Witness
-from lazybandit.sweep.wording import counted
+from lazybandit.wording import counted
 
 Found = dict[str, Any]  # an entry of "closest" in search.json
 RECORD = "search.json"

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lazybandit.compiled import Bools, Floats, Ints
+from lazybandit.experiment.cells import Cell, cell_of
 from lazybandit.model.arm import Arm
 from lazybandit.report import words
 from lazybandit.report.cubes import Axis
@@ -18,7 +19,6 @@ from lazybandit.report.tables import Entry, one_line
 from lazybandit.store.dataset import lazy_dataset
 from lazybandit.store.layout import blocks, flag_code
 from lazybandit.store.reading import Store
-from lazybandit.sweep.cells import Cell, cell_of
 
 BLOCK_NUMBERS = 400_000  # of the widest variable in a block
 

@@ -12,7 +12,7 @@ from lazybandit.report import contest, verdicts, words
 from lazybandit.report.cubes import Axis, Cube, shrink
 from lazybandit.report.source import Block, Sweep
 from lazybandit.report.tables import Entry, Table
-from lazybandit.sweep.wording import counted
+from lazybandit.wording import counted
 
 MOST_BINS = 40  # along one edge of a map
 _CUBE_NUMBERS = 350_000  # in the cube of all axes; a number takes 5.3 bytes of the page

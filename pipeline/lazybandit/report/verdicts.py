@@ -11,7 +11,7 @@ from lazybandit.report import words
 from lazybandit.report.cubes import KEEP, UNDECIDED, VIOLATED
 from lazybandit.report.source import Block, Sweep
 from lazybandit.report.tables import Entry, Table, show
-from lazybandit.sweep.wording import counted
+from lazybandit.wording import counted
 
 VARIABLES = (
     "verdict",

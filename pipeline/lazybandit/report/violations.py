@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from lazybandit.quantities.indexability import stored_witness
 from lazybandit.report import words
 from lazybandit.report.charts import BLUE, GREY, VERMILION, Spec, layer, quantitative
 from lazybandit.report.figure import Figure
@@ -12,7 +13,6 @@ from lazybandit.report.source import Sweep
 from lazybandit.report.tables import Entry, Table, show
 from lazybandit.report.verdicts import LISTED, Call, Verdicts
 from lazybandit.solvers.results import Witness
-from lazybandit.sweep.quantities.indexability import stored_witness
 
 CAPTION = (
     "The advantage of playing at one belief or state, against the subsidy for resting. For an "

@@ -19,7 +19,7 @@ from lazybandit.model.arm import Arm, reward_scale, standard_beliefs, standard_c
 from lazybandit.model.bandit import Bandit, Start
 from lazybandit.model.beliefs import ACK, NACK, Chain, update
 from lazybandit.solvers.index import whittle_index
-from lazybandit.solvers.subsidised import Solution, solve_subsidised
+from lazybandit.solvers.two_state.subsidised import Solution, solve_subsidised
 from lazybandit.solvers.values import value_limit
 
 _MAX_STEPS = 100

@@ -8,9 +8,9 @@ from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, reward_scale, standard_beliefs, standard_chain
 from lazybandit.model.finite import FiniteArm, MultiStateArm
-from lazybandit.solvers.finite import finite_index
+from lazybandit.solvers.finite.verdict import finite_index
 from lazybandit.solvers.results import IndexTable
-from lazybandit.solvers.switches import all_switches
+from lazybandit.solvers.two_state.switches import all_switches
 
 _EPSILON = float(np.finfo(np.float64).eps)
 

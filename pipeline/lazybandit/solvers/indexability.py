@@ -5,11 +5,11 @@ from dataclasses import replace
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, reward_scale, standard_chain
 from lazybandit.model.finite import FiniteArm, MultiStateArm
-from lazybandit.solvers.finite import finite_indexability
-from lazybandit.solvers.general import general_check
+from lazybandit.solvers.finite.verdict import finite_indexability
 from lazybandit.solvers.index import check_kind
 from lazybandit.solvers.results import Indexability, Verdict
-from lazybandit.solvers.scan import scan_thresholds
+from lazybandit.solvers.two_state.general import general_check
+from lazybandit.solvers.two_state.scan import scan_thresholds
 
 
 def check_indexability(

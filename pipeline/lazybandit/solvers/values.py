@@ -12,9 +12,9 @@ from lazybandit.compiled import Floats
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, reward_scale, standard_beliefs, standard_chain
 from lazybandit.model.bandit import two_state_arms
-from lazybandit.solvers.grid import backup, moves_from
 from lazybandit.solvers.index import table_beliefs, whittle_index
-from lazybandit.solvers.subsidised import solve_subsidised
+from lazybandit.solvers.two_state.grid import backup, moves_from
+from lazybandit.solvers.two_state.subsidised import solve_subsidised
 
 _ENDS = np.array([0.0, 1.0])
 

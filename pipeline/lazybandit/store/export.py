@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 
 from lazybandit.errors import InputError
+from lazybandit.files.whole import draft_of
 from lazybandit.store.layout import Array, Block, shape_of
 from lazybandit.store.reading import Store
-from lazybandit.store.whole import draft_of
 
 PIECE_ROWS = 2**16
 

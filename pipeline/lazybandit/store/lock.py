@@ -18,14 +18,14 @@ from pathlib import Path
 import psutil
 
 from lazybandit.errors import InputError
-from lazybandit.store.place import Place
+from lazybandit.store.location import Location
 
 RENEW_SECONDS = 2.0
 LAPSE_SECONDS = 15.0
 
 
 @contextmanager
-def locked(place: Place) -> Iterator[Callable[[], None]]:
+def locked(place: Location) -> Iterator[Callable[[], None]]:
     """Hold the lock of a store. Call what this yields before writing: it raises if that is lost."""
     with ExitStack() as stack:
         if place.local and stack.enter_context(_file_lock(place)):
@@ -34,7 +34,7 @@ def locked(place: Place) -> Iterator[Callable[[], None]]:
             yield stack.enter_context(_Lease(place)).confirm
 
 
-def _in_use(place: Place, holder: str) -> InputError:
+def _in_use(place: Location, holder: str) -> InputError:
     return InputError(
         f"the store {place.shown} is in use by another run ({holder}). "
         "Wait for it to end, stop it, or choose another store=PATH."
@@ -46,7 +46,7 @@ def _this_process() -> str:
 
 
 @contextmanager
-def _file_lock(place: Place) -> Iterator[bool]:
+def _file_lock(place: Location) -> Iterator[bool]:
     """Yields False where the system or the file system has no file locks."""
     path = Path(place.beside("lock").path)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -85,7 +85,7 @@ def _file_lock(place: Place) -> Iterator[bool]:
 class _Lease:
     """A small file that names the writer, and changes for as long as the writer lives."""
 
-    def __init__(self, place: Place) -> None:
+    def __init__(self, place: Location) -> None:
         self._place, self._path = place, place.beside("lease").path
         self._record = {
             "holder": _this_process(),

@@ -16,7 +16,7 @@ from zarr.storage import WrapperStore
 
 from lazybandit.errors import InputError
 from lazybandit.store.layout import FORMAT, FORMAT_VERSION, STATUS, Array, Block, blocks, shape_of
-from lazybandit.store.place import ROOT, Place
+from lazybandit.store.location import ROOT, Location
 
 # Any other codec is refused before Zarr sees it: some, such as pickle, run what they read.
 _CODECS = {"bytes", "vlen-utf8", "blosc", "crc32c"}
@@ -32,7 +32,7 @@ def damaged(shown: str, cause: str) -> InputError:
     )
 
 
-def is_ours(place: Place) -> bool:
+def is_ours(place: Location) -> bool:
     """Whether this is a store of ours, even a damaged one."""
     if _attributes(place, ROOT).get("format") == FORMAT:
         return True
@@ -40,7 +40,7 @@ def is_ours(place: Place) -> bool:
     return meanings == STATUS.attrs["flag_meanings"] and "config_hash" in _attributes(place, _MARK)
 
 
-def check_replaceable(place: Place) -> None:
+def check_replaceable(place: Location) -> None:
     """Refuse to remove anything that no sweep wrote."""
     if not is_ours(place):
         raise _foreign(place)
@@ -54,13 +54,13 @@ def check_replaceable(place: Place) -> None:
             )
 
 
-def _foreign(place: Place) -> InputError:
+def _foreign(place: Location) -> InputError:
     return InputError(
         f"{place.shown} is not a lazybandit store, and is left as it is. Give another path."
     )
 
 
-def _attributes(place: Place, name: str) -> dict[str, Any]:
+def _attributes(place: Location, name: str) -> dict[str, Any]:
     try:
         return dict(json.loads(place.read(name) or "")["attributes"])
     except (ValueError, TypeError, KeyError, RecursionError):
@@ -104,7 +104,7 @@ class _Guarded(WrapperStore[zarr.abc.store.Store]):
 class Store:
     """A store, read block by block. Values come with one row for each cell of the block."""
 
-    def __init__(self, place: Place, *, writable: bool = False) -> None:
+    def __init__(self, place: Location, *, writable: bool = False) -> None:
         self.place = place
         mark = None if writable else place.read(_MARK)  # the writer's lock keeps others away
         self.source = _Guarded(place.zarr_store(read_only=not writable), place.shown, mark)
@@ -120,8 +120,8 @@ class Store:
         self.started = place.entries("status")  # the chunks that a run has written
 
     @classmethod
-    def open(cls, where: str | os.PathLike[str] | Place, *, writable: bool = False) -> "Store":
-        place = where if isinstance(where, Place) else Place.of(where)
+    def open(cls, where: str | os.PathLike[str] | Location, *, writable: bool = False) -> "Store":
+        place = where if isinstance(where, Location) else Location.of(where)
         while True:
             whole = place.whole()
             mark = whole.read(_MARK)
@@ -132,7 +132,7 @@ class Store:
                     raise
 
     @classmethod
-    def _checked(cls, place: Place, writable: bool) -> "Store":
+    def _checked(cls, place: Location, writable: bool) -> "Store":
         if place.vacant():
             near = place.fs.exists(f"{place.path}.zarr/{ROOT}")
             cure = f"Did you mean {place.shown}.zarr?" if near else "`lazybandit sweep` makes one."
@@ -257,7 +257,7 @@ def _is_chunk(entry: str) -> bool:
     return head == "c" and all(part.isdigit() for part in position)
 
 
-def _check_metadata(place: Place) -> None:
+def _check_metadata(place: Location) -> None:
     if (text := place.read(ROOT)) is None:
         raise damaged(place.shown, f"{ROOT} is missing")
     root = json.loads(text)

@@ -27,7 +27,7 @@ from lazybandit.store.layout import (
     blocks,
     shape_of,
 )
-from lazybandit.store.place import ROOT, Place
+from lazybandit.store.location import ROOT, Location
 from lazybandit.store.reading import Store
 
 
@@ -66,7 +66,7 @@ def remove_partial_files(store: Store) -> None:
 class Builder:
     """Builds a store beside its place. Nothing there changes until `commit`."""
 
-    def __init__(self, place: Place, layout: Layout, attrs: Mapping[str, Any]) -> None:
+    def __init__(self, place: Location, layout: Layout, attrs: Mapping[str, Any]) -> None:
         self._place, self._layout = place, layout
         self._attrs = {
             "format": FORMAT,

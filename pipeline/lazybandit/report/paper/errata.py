@@ -6,10 +6,10 @@ from itertools import product
 import pandas as pd
 import xarray as xr
 
+from lazybandit.experiment.cells import cell_of
+from lazybandit.paper.closed_forms import closed_form_index
+from lazybandit.paper.misprints import MISPRINTS, part
 from lazybandit.report.tables import Entry, Table
-from lazybandit.solvers.paper.closed_forms import closed_form_index
-from lazybandit.solvers.paper.misprints import MISPRINTS, part
-from lazybandit.sweep.cells import cell_of
 
 _AXES = ("beta", "p00", "p10")
 _NOTES = {

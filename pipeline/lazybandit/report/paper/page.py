@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 import xarray as xr
 
+from lazybandit.experiment.cells import cell_of
 from lazybandit.report import words
 from lazybandit.report.charts import save_chart
 from lazybandit.report.folder import Folder
@@ -17,7 +18,6 @@ from lazybandit.report.paper.stores import Stores, open_stores, unconverged
 from lazybandit.report.paper.tables import INDEX_POLICIES, ours
 from lazybandit.report.tables import Table, markdown_text, show
 from lazybandit.store.layout import flag_code
-from lazybandit.sweep.cells import cell_of
 
 PAGE = "README.md"
 _BLIND = ("weighted_random", "round_robin", "uniform_random")

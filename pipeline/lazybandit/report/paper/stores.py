@@ -6,10 +6,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from lazybandit.config.request import load_request
 from lazybandit.errors import InputError
 from lazybandit.store import open_sweep
 from lazybandit.store.layout import flag_code
-from lazybandit.sweep.request import load_request
 
 Stores = dict[str, xr.Dataset]  # by the last part of the sweep's name
 

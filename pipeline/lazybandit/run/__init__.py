@@ -1,0 +1,1 @@
+"""Plan a sweep, and have workers compute it."""

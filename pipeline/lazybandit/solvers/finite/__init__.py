@@ -1,0 +1,1 @@
+"""The path of optimal policies of a finite arm."""

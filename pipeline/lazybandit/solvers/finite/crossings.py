@@ -1,0 +1,165 @@
+"""Where each state's advantage crosses zero along the path of optimal policies.
+
+With e the error of an advantage, a state surely plays until its advantage first falls to e, and
+surely rests once it stays below −e. Its index, and any violation, lie between those two
+subsidies. A violation is certain where the advantage falls below −e and later rises above e.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from lazybandit.compiled import Floats, Ints, inner_kernel
+from lazybandit.solvers.finite.path import Model, Number, follow
+from lazybandit.solvers.results import CURVE_POINTS, Witness
+
+_DISTINCT = 1000  # switches fewer than this many rounding errors apart count as one, for a margin
+_EARLIEST, _INDEX, _LATEST, _LOWEST, _DEPTH, _MARGIN = range(6)
+
+
+class Crossings(NamedTuple):
+    """One entry for each state."""
+
+    earliest: Floats  # the first subsidy at which resting may be optimal
+    subsidy: Floats  # from which resting stays optimal
+    latest: Floats  # the last at which playing may be
+    depth: Floats  # of its worst violation, beyond the error; positive if there is one
+    margin: Floats  # the least g on either side of a tie between the actions
+    rising: bool  # whether the states that play were always the last ones in the order given
+    falling: bool  # or always the first ones
+
+    @property
+    def error(self) -> Floats:
+        return np.maximum(self.latest - self.subsidy, self.subsidy - self.earliest)
+
+    def clear(self, tol: float) -> bool:
+        """Whether every state switches only to resting, at a subsidy known within `tol`."""
+        return bool(self.margin.min() > 0 and self.depth.max() <= 0 and self.error.max() <= tol)
+
+    def head(self, states: int) -> "Crossings":
+        """The first few states alone."""
+        return Crossings._make([*(column[:states] for column in self[:-2]), *self[-2:]])
+
+
+class Scale(NamedTuple):
+    """A model's subsidy x stands for offset + span · x. `number` puts a float in its arithmetic."""
+
+    offset: Number
+    span: Number
+    number: Callable[[float], Number] = float
+
+
+@inner_kernel
+def _record(
+    table: Floats,
+    order: Ints,
+    ends: tuple[float, float],
+    lines: tuple[Floats, Floats, Floats],
+    rounding: float,
+    errors: Floats,
+    distinct: bool,
+) -> tuple[bool, bool]:
+    """Add one piece to `table`. Returns whether its policy ends as a rising or falling step."""
+    (start, stop), (firsts, lasts, work) = ends, lines
+    rising = falling = True
+    played = rested = False
+    for i in order:
+        first, last, error = firsts[i], lasts[i], rounding + errors[i]
+        run = (stop - start) / (first - last)  # the subsidy that lowers the advantage by 1
+        if table[_EARLIEST, i] == np.inf and min(first, last) <= error:
+            table[_EARLIEST, i] = start if first <= error else start + (first - error) * run
+        if max(first, last) > 0:
+            table[_INDEX, i] = stop if last >= 0 else start + first * run
+        if max(first, last) >= -error:
+            table[_LATEST, i] = stop if last >= -error else start + (first + error) * run
+        table[_DEPTH, i] = max(table[_DEPTH, i], min(-table[_LOWEST, i], last - error))
+        table[_LOWEST, i] = min(table[_LOWEST, i], last + error)
+        if distinct and min(first, last) <= rounding and max(first, last) >= -rounding:
+            table[_MARGIN, i] = min(table[_MARGIN, i], work[i])
+        if first + last > 2 * error:
+            played, falling = True, falling and not rested
+        elif first + last < -2 * error:
+            rested, rising = True, rising and not played
+    return rising, falling
+
+
+def find_crossings(model: Model, errors: Floats, order: Ints) -> Crossings:
+    """Follow the path once. `errors` are those of the model's own advantages, beside rounding."""
+    table = np.full((6, model.states), np.inf)
+    table[_DEPTH], table[_INDEX] = -np.inf, np.nan
+    rising = falling = True
+    for start, stop, first, last, work, rounding in follow(model):
+        lines = np.asarray(first, float), np.asarray(last, float), np.asarray(work, float)
+        distinct = bool(stop - start > _DISTINCT * rounding)
+        ends = float(start), float(stop)
+        up, down = _record(table, order, ends, lines, float(rounding), errors, distinct)
+        rising, falling = rising and up, falling and down
+    if not rounding < 1:  # so the path may go on beyond either end
+        table[_EARLIEST], table[_LATEST] = -np.inf, np.inf
+    earliest, index, latest, _, depth, margin = table
+    return Crossings(earliest, index, latest, depth, np.minimum(margin, 1), rising, falling)
+
+
+class _Curve:
+    """One state's advantage against the subsidy, in the user's units."""
+
+    def __init__(self, model: Model, state: int, error: float, scale: Scale) -> None:
+        self._scale = scale
+        pieces = [(p.stop, p.last[state], p.work[state], p.rounding) for p in follow(model)]
+        self._stops, self._lasts, self._works, roundings = zip(*pieces, strict=True)
+        self._errors = error + np.array(roundings, float)
+
+    def at(self, subsidy: float) -> tuple[float, float]:
+        """The advantage and its error."""
+        offset, span, number = self._scale
+        x = (number(subsidy) - offset) / span
+        k = min(bisect_left(self._stops, x), len(self._stops) - 1)
+        advantage = self._lasts[k] + (self._stops[k] - x) * self._works[k]
+        return float(span * advantage), float(span * self._errors[k])
+
+    def user_subsidy(self, x: Number) -> float:
+        return float(self._scale.offset + self._scale.span * x)
+
+    def turns(self) -> tuple[float, float]:
+        """The subsidies of the trough and the later peak that make the clearest violation."""
+        lasts = np.array(self._lasts, float)
+        highs = lasts + self._errors
+        peak = int(np.minimum(-np.minimum.accumulate(highs), lasts - self._errors).argmax())
+        trough = int(highs[: peak + 1].argmin())
+        return self.user_subsidy(self._stops[trough]), self.user_subsidy(self._stops[peak])
+
+    def shortened(self, subsidy: float, within: float) -> float:
+        """A subsidy with few digits whose advantage is nearly as far from zero."""
+        best = self.at(subsidy)[0]
+        for digits in range(1, 17):
+            short = float(f"{subsidy:.{digits}g}")
+            advantage, error = self.at(short)
+            clear = math.copysign(1, best) * advantage - error >= 0.95 * abs(best)
+            if clear and abs(short - subsidy) < within:
+                return short
+        return subsidy
+
+
+def find_witness(model: Model, found: Crossings, errors: Floats, scale: Scale) -> Witness | None:
+    """The deepest violation, with the model's number for its state, if it survives the error."""
+    state = int(found.depth.argmax())
+    if not found.depth[state] > 0:
+        return None
+    curve = _Curve(model, state, errors[state], scale)
+    trough, peak = curve.turns()
+    low, high = (curve.shortened(turn, (peak - trough) / 4) for turn in (trough, peak))
+    (rest, rest_error), (play, play_error) = curve.at(low), curve.at(high)
+    if not (low < high and rest < -rest_error and play > play_error):
+        return None  # no floating-point subsidy lies within it
+
+    left = min(curve.user_subsidy(found.earliest[state]), low)
+    right = max(curve.user_subsidy(found.latest[state]), high)
+    pad, quarter = (right - left) / 8, CURVE_POINTS // 4
+    knots = (0, quarter, CURVE_POINTS - 1 - quarter, CURVE_POINTS - 1)
+    subsidies = np.interp(np.arange(CURVE_POINTS), knots, (left - pad, low, high, right + pad))
+    advantages = np.array([curve.at(subsidy)[0] for subsidy in subsidies.tolist()])
+    error = max(rest_error, play_error)
+    return Witness((low, high), (rest, play), error, subsidies, advantages, state=state)

@@ -1,0 +1,1 @@
+"""The fast route: threshold controllers, and grids where those are not finite."""

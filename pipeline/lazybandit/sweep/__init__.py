@@ -1,1 +1,0 @@
-"""From a config to a filled store: axes, cells, quantities, and the Dask runner."""

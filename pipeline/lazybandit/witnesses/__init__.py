@@ -1,0 +1,1 @@
+"""Witnesses against indexability: their files, and their exact verifier."""

@@ -1,0 +1,112 @@
+"""Sweeps on a real SLURM. Jobs are told when to misbehave, so that no test depends on speed."""
+
+import signal
+from pathlib import Path
+
+import pytest
+
+import lazybandit as lb
+from lazybandit.clusters import connect
+from tests.clusters.slurm import jobs, slurm_in
+from tests.clusters.small import LAZYBANDIT, assert_whole, lazybandit, sweep_file
+from tests.daemons import running, until
+
+CLUSTER = """\
+cluster:
+  kind: slurm
+  cores: 2
+  memory: 4GB
+  walltime: 12:00:00
+  interface: lo
+  logs: job logs
+"""
+# Dask runs this in each worker. The first worker cancels its own job as it starts a second task.
+PRELOAD = """
+import os, subprocess, time
+from distributed import WorkerPlugin
+
+class Cancel(WorkerPlugin):
+    done = False
+
+    def transition(self, key, start, finish, **_):
+        self.done |= finish == "memory"
+        if finish == "executing" and self.done and not os.path.exists("cancelled"):
+            open("cancelled", "w").close()
+            subprocess.run(["scancel", os.environ["SLURM_JOB_ID"]])
+            time.sleep(300)
+
+async def dask_setup(worker):
+    await worker.plugin_add(Cancel())
+"""
+
+
+@pytest.fixture(scope="module", autouse=True)
+def slurm(tmp_path_factory):
+    with slurm_in(tmp_path_factory.mktemp("slurm")):
+        yield
+
+
+@pytest.fixture
+def new_jobs():
+    """Waits until no job is left, and gives the last state of each job of this test."""
+    earlier = jobs("all")
+
+    def states():
+        until(lambda: not jobs(), "the queue to empty", seconds=60)
+        return [state for number, state in sorted(jobs("all").items()) if number not in earlier]
+
+    return states
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    return {"kind": "slurm", "interface": "lo", "logs": str(tmp_path), "wait": 120}
+
+
+def test_a_sweep_survives_a_cancelled_job_and_leaves_none_behind(tmp_path, new_jobs):
+    (tmp_path / "cancel.py").write_text(PRELOAD)
+    setup = """  setup:\n    - export DASK_DISTRIBUTED__WORKER__PRELOAD="['${PWD}/cancel.py']"\n"""
+    result = lazybandit("sweep", sweep_file(tmp_path, CLUSTER + setup), cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert (tmp_path / "cancelled").exists()
+    assert_whole(lb.open_sweep(tmp_path / "store" / "small.zarr"))
+    assert new_jobs() == ["CANCELLED", "CANCELLED"]
+    assert [path.suffix for path in (tmp_path / "job logs").iterdir()] == [".log", ".log"]  # no key
+
+
+def test_workers_are_replaced_before_their_walltime(cluster, new_jobs):
+    def names():
+        return [worker["name"] for worker in client.scheduler_info()["workers"].values()]
+
+    with connect(cluster | {"walltime": "4s"}) as client:
+        until(lambda: "job2" in names(), "the second job's worker")
+        until(lambda: "job1" not in names(), "the first job's worker to leave")
+        assert client.submit(sum, [1, 2]).result() == 3
+        log = next(Path(cluster["logs"]).glob("*-job1.log"))
+    assert "worker-lifetime-reached" in log.read_text()
+    assert len(new_jobs()) >= 2
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_cancels_its_jobs(tmp_path, new_jobs, sent):
+    file = sweep_file(tmp_path, CLUSTER + "  jobs: 3\n  setup: [sleep 300]\n")  # the node holds 2
+    with running(LAZYBANDIT, "sweep", file, log=tmp_path / "log", cwd=tmp_path) as run:
+        until(lambda: sorted(jobs().values()) == ["PENDING"] + ["RUNNING"] * 2, "three jobs")
+        run.send_signal(sent)
+        assert run.wait(60) != 0
+    assert new_jobs() == ["CANCELLED"] * 3
+    assert "Traceback" not in (tmp_path / "log").read_text()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"queue": "unknown"}, "the queue refused a job: .*invalid partition"),
+        ({"python": "/no/python"}, "(?s)ended without a worker.*/no/python: No such file"),
+        ({"queue": "closed", "wait": 0.5}, r"no worker arrived within 0\.5 s"),
+    ],
+)
+def test_when_no_worker_can_come_the_run_says_why(cluster, new_jobs, changes, message):
+    with pytest.raises(lb.InputError, match=message), connect(cluster | changes):
+        pass
+    assert len(new_jobs()) <= 1

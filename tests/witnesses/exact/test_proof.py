@@ -1,0 +1,106 @@
+import math
+from dataclasses import astuple
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import lazybandit as lb
+from lazybandit.model.rational import exact, exact_rows, rest_moves
+from lazybandit.witnesses.exact import models, proof
+from lazybandit.witnesses.exact.proof import Claim, Outcome, advantage_bounds, prove
+from tests import random_arms, slow_solver
+from tests.finite_arms import CONTROLS, advantages, control, unrolled
+
+FORK = np.eye(3)[[[1, 1, 2], [2, 1, 2]]]  # from state 0, each action leads to its own endless state
+
+
+def claim_of(name):
+    witness = CONTROLS[name]["witness"]
+    return Claim(*control(name), witness.get("state") or witness["belief"], witness["subsidies"])
+
+
+@pytest.mark.parametrize("name", ["finite", "three_state_lazy"])
+def test_the_bounds_meet_the_reference_advantages(name):
+    outcome, bounds = prove(claim_of(name))
+    assert outcome is Outcome.PROVED
+    expected = CONTROLS[name]["witness"]["advantage_of_playing"]
+    for (low, high), advantage in zip(bounds, expected, strict=True):
+        assert type(low) is type(high) is Fraction  # no float has crept in
+        assert advantage - 5e-8 <= low <= high <= advantage + 5e-8
+
+
+def test_the_bounds_of_two_state_arms_hold_the_slow_solver_s_value():
+    random = np.random.default_rng(0)
+    for arm in random_arms.seeded(random_arms.ordinary, 12, seed=1):
+        belief, subsidy = random.random(), arm.R0 + random.random() * (arm.R1 - arm.R0)
+        low, high = advantage_bounds(Claim(arm, 0.9, belief, ()), subsidy, effort=1)
+        play, rest = slow_solver.action_values(arm, 0.9, subsidy, [belief])
+        assert type(low) is type(high) is Fraction
+        assert low - 1e-6 <= play[0] - rest[0] <= high + 1e-6  # the slow solver's own error
+        assert 0 <= high - low < 1e-5
+
+
+def _true_advantage(claim, subsidy):
+    arm, beta = claim.arm, claim.beta
+    if isinstance(arm, lb.Arm):
+        return np.subtract(*slow_solver.action_values(arm, beta, subsidy, [claim.place]))[0]
+    return advantages(astuple(arm) if claim.place == 2 else unrolled(arm, 50), beta, subsidy)[2]
+
+
+@pytest.mark.parametrize("name", ["finite", "three_state_lazy", "two_state"])
+@pytest.mark.parametrize("size", [1e-5, 1e-2, 10])
+def test_bad_guesses_only_widen_the_bounds(monkeypatch, name, size):
+    random, guess = np.random.default_rng(0), proof.guess_values
+    two_state = Claim(lb.Arm(0.8, 0.1, 0.2, 0.7, K=2), 0.9, 0.4, (0.3, 0.6))
+    claim = two_state if name == "two_state" else claim_of(name)
+
+    def spoilt(*arguments):
+        return [value + Fraction(random.normal(0, size)) for value in guess(*arguments)]
+
+    monkeypatch.setattr(proof, "guess_values", spoilt)
+    monkeypatch.setattr(models, "guess_nodes", lambda *_: random.uniform(-1, 2, 9).tolist())
+    if size > 1e-3:
+        monkeypatch.setattr(models, "guess_policy", lambda g, _: random.integers(0, 2, len(g)))
+    for subsidy in claim.subsidies:
+        low, high = advantage_bounds(claim, subsidy, effort=0)
+        assert low < _true_advantage(claim, subsidy) < high
+
+
+def test_a_chain_too_slow_to_unroll_is_still_bracketed():
+    arm = lb.MultiStateArm([[0.9999, 0.0001], [0.0001, 0.9999]], [0, 1])
+    bracket = models.multi_state(arm, exact(0.999), exact(0.5), arm.P[0], effort=0)
+    assert bracket.below.process[-1][0].reward == 0 < bracket.above.process[-1][0].reward == 1
+    low, high = advantage_bounds(Claim(arm, 0.999, arm.P[0], ()), 0.5, effort=0)
+    values = lb.value_functions(lb.Arm(0.9999, 0.0001, 0, 1), 0.999, 0.5, [0.9999])
+    assert low < values.play[0] - values.rest[0] < high
+
+
+def test_a_tie_is_never_proved():
+    """At state 0 the advantage is exactly η/2 − 1/4, for η between 0 and 1."""
+    arm = lb.FiniteArm(*FORK, [0, 0, 0], [1.25, 1, 0])
+    assert prove(Claim(arm, 0.6, 0, (0.4, 0.6))).outcome is Outcome.PROVED
+    for subsidies in ((0.5, 0.6), (0.4, 0.5)):
+        assert prove(Claim(arm, 0.6, 0, subsidies)).outcome is not Outcome.PROVED
+
+
+def test_a_violation_far_below_rounding_is_proved():
+    """At state 0 the advantage is 2e-15 (2η − 1), nearly, for η between 0 and 1."""
+    arm = lb.FiniteArm(*FORK, [-2e-15, 0, 0], [1, 1, 0])
+    assert prove(Claim(arm, 0.500000000000001, 0, (0.49, 0.51))).outcome is Outcome.PROVED
+    assert prove(Claim(arm, 0.500000000000001, 0, (0.48, 0.49))).outcome is Outcome.REFUTED
+
+
+@pytest.mark.parametrize("k", [1, 6, 1001, math.inf, {2: 0.25, math.inf: 0.75}])
+def test_a_rest_is_within_its_stated_error_of_the_closed_form(k):
+    rest, error = rest_moves(exact_rows([[0.8, 0.2], [0.1, 0.9]]), k)
+    chances = k if isinstance(k, dict) else {k: 1}
+    memory = sum(exact(p) * Fraction(7, 10) ** n for n, p in chances.items() if n < math.inf)
+    expected = [Fraction(1, 3) + memory * (start - Fraction(1, 3)) for start in (1, 0)]
+    assert rest.sum(axis=1).tolist() == [1, 1]
+    assert np.abs(rest[:, 0] - expected).max() <= error < 1e-70
+
+
+def test_an_endless_rest_of_a_chain_with_two_ends():
+    rest, _ = rest_moves(exact_rows([[1, 0, 0], [0.1, 0.6, 0.3], [0, 0, 1]]), math.inf)
+    assert rest.tolist() == [[1, 0, 0], [0.25, 0, 0.75], [0, 0, 1]]
