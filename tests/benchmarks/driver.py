@@ -55,7 +55,7 @@ def rows():
     with clusters.connect({"kind": "local", "workers": 2}) as client:
         results = demo_cells("bound")[1]
         drive(client, "bound", results, points=2)
-        with mock.patch.object(runner, "BATCH_SECONDS", 0):  # a batch for each cell
+        with mock.patch.object(dispatch, "BATCH_SECONDS", 0):  # a batch for each cell
             per_batch = drive(client, "bound", results, points=10)[0]
         for name in ("index", "indexability", "bound", "policies"):
             work, results = demo_cells(name)
