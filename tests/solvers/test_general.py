@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
-from lazybandit.solvers import indexability
 from lazybandit.solvers.finite.dense import Dense
-from lazybandit.solvers.two_state import general
+from lazybandit.solvers.two_state import general, verdict
 from tests import random_arms, reference
 from tests.finite_arms import advantages, control, rounded_to_nodes
 
@@ -34,10 +33,10 @@ def test_the_paper_s_grid_raises_a_false_alarm_and_this_one_does_not():
     "failure", [{"optimal": False}, {"nested": False}, {"margin": -1.0}, {"error": 1.0}]
 )
 def test_it_decides_when_the_scan_does_not(monkeypatch, failure):
-    arm, scan = lb.Arm(0.7, 0.2, 0.2, 0.8, K=2), indexability.scan_thresholds
+    arm, scan = lb.Arm(0.7, 0.2, 0.2, 0.8, K=2), verdict.scan_thresholds
     expected = general.general_check(arm, 0.9, 1e-3)
     assert lb.check_indexability(arm, 0.9, tol=1e-3).resolution != expected.resolution
-    monkeypatch.setattr(indexability, "scan_thresholds", lambda *a: scan(*a)._replace(**failure))
+    monkeypatch.setattr(verdict, "scan_thresholds", lambda *a: scan(*a)._replace(**failure))
     found = lb.check_indexability(arm, 0.9, tol=1e-3)
     assert (found.verdict, found.resolution) == ("consistent", expected.resolution)
 

@@ -1,40 +1,43 @@
 """Is an arm indexable: does a higher subsidy only ever turn playing into resting?"""
 
+import math
 from dataclasses import replace
 
 from lazybandit.model import checks
-from lazybandit.model.arm import Arm, reward_scale, standard_chain
+from lazybandit.model.arm import Arm
 from lazybandit.model.finite import FiniteArm, MultiStateArm
 from lazybandit.solvers.finite.verdict import finite_indexability
 from lazybandit.solvers.index import check_kind
-from lazybandit.solvers.results import Indexability, Verdict
-from lazybandit.solvers.two_state.general import general_check
-from lazybandit.solvers.two_state.scan import scan_thresholds
+from lazybandit.solvers.results import Indexability
+from lazybandit.solvers.two_state.verdict import two_state_verdict
 
 
 def check_indexability(
-    arm: Arm | FiniteArm | MultiStateArm, beta: float, *, tol: float = 1e-4
+    arm: Arm | FiniteArm | MultiStateArm, beta: float, *, tol: float = 1e-4, margin: bool = True
 ) -> Indexability:
-    """Look for a violation of indexability. `tol` is relative to |R1 − R0|.
+    """Prove an arm indexable, or look for a violation.
 
-    A two-state arm is `consistent` if each threshold policy scanned is checked to be optimal at
-    its own subsidy, the thresholds fall as the subsidy rises, and the margin is positive.
-    Otherwise a general check, which assumes no structure, decides.
+    Parameters
+    ----------
+    arm
+        An arm of any kind.
+    beta
+        The discount factor.
+    tol
+        The error allowed in a switching subsidy, relative to the range of the rewards.
+    margin
+        Whether to find the margin, which takes most of the time. Without it, the margin is NaN.
+
+    Examples
+    --------
+    >>> import lazybandit as lb
+    >>> found = lb.check_indexability(lb.Arm(0.9, 0.2, 0.3, 0.8, K=3), beta=0.99)
+    >>> print(found.verdict, found.proved_by)
+    consistent theorem
     """
     beta, tol = checks.discount("beta", beta), checks.positive("tol", tol)
-    if not isinstance(arm, Arm):
-        check_kind(arm)
-        return finite_indexability(arm, beta, tol)
-
-    chain, span = standard_chain(arm), reward_scale(arm)[1]
-    if span == 0:  # every belief switches at the one reward
-        return Indexability(Verdict.CONSISTENT, 1.0, True, None, resolution=0.0, error=0.0)
-    scan = scan_thresholds(chain, beta, tol)
-    orderly = scan.optimal and scan.nested and scan.margin > 0
-    if orderly and scan.error <= tol:
-        return Indexability(
-            Verdict.CONSISTENT, scan.margin, True, None, scan.resolution, span * scan.error
-        )
-    general = general_check(arm, beta, tol)
-    # An even grid misses the true dips in g, and has false ones where the index is nearly flat.
-    return replace(general, margin=scan.margin) if orderly and not general.witness else general
+    if isinstance(arm, Arm):
+        return two_state_verdict(arm, beta, tol, margin)
+    check_kind(arm)
+    found = finite_indexability(arm, beta, tol)
+    return found if margin else replace(found, margin=math.nan)

@@ -1,7 +1,9 @@
 """What the index and the indexability check return, for every kind of arm."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Literal
 
 from lazybandit.compiled import Floats
 
@@ -19,7 +21,7 @@ class IndexTable:
 class Verdict(StrEnum):
     """The outcome of an indexability check."""
 
-    CONSISTENT = "consistent"  # no violation at the recorded resolution: evidence, not proof
+    CONSISTENT = "consistent"  # proved, or else no violation at the recorded resolution
     VIOLATED = "violated"  # there is a witness, and it survives the numerical error
     UNDECIDED = "undecided"  # the error is too large to tell
 
@@ -50,3 +52,5 @@ class Indexability:
     witness: Witness | None
     resolution: float  # the widest gap between the beliefs checked; 0 if every state was
     error: float  # the largest numerical error in a switching subsidy, absolute
+    proved_by: Literal["theorem", "enclosure"] | None = None  # None: the verdict is evidence
+    slack: float = math.nan  # below 0 where a threshold policy fails; NaN if there was no scan
