@@ -21,6 +21,7 @@ initial_beliefs: stationary  # or random, or a list
 
 compute: [index, indexability, bound, policies]
 beliefs: 101                  # points in the tables
+margin: true                  # false: `indexability` skips the margin
 subsidies: [0.25, 0.5, 0.75]  # for `values`
 policies:
   [whittle, modified_whittle, myopic, lagrangian, weighted_random, uniform_random, round_robin]
@@ -37,3 +38,4 @@ name: null              # null: the sweep's own
 store: outputs/{name}.zarr
 report: reports/{name}  # null: no report
 overwrite: false
+refresh: false          # true: compute again what a changed setting or policy has outdated

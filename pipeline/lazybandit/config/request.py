@@ -12,13 +12,15 @@ from lazybandit.config.arms_file import read_arms
 from lazybandit.config.compose import compose, normalised, shipped
 from lazybandit.errors import InputError
 from lazybandit.experiment import keys
-from lazybandit.experiment.experiment import Experiment
+from lazybandit.experiment.experiment import Experiment, switch
 from lazybandit.experiment.parameters import PARAMETERS
 from lazybandit.files.yaml import read_yaml
 from lazybandit.quantities import Quantity, check_quantity, load_quantity, quantity_names
 from lazybandit.store.location import Location
 
 _SUFFIXES = (".yaml", ".yml")
+# These change no number, and repeating `overwrite` would destroy the store.
+_NOT_RECORDED = ("overwrite", "refresh", "cluster")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +32,7 @@ class Request:
     store: Location
     report: Path | None
     overwrite: bool
+    refresh: bool  # whether to compute again what a changed setting or component has outdated
     cluster: Mapping[str, Any]
     remarks: Sequence[str]  # on input that is valid, but may not do what was meant
 
@@ -48,13 +51,10 @@ def load_request(sweep: str | os.PathLike[str], overrides: Sequence[str] = ()) -
     for item in quantities.items():
         check_quantity(*item, config)
     clusters.check_cluster(data["cluster"])
-    if not isinstance(data["overwrite"], bool):
-        raise InputError(f"overwrite is {keys.brief(data['overwrite'])}, but it is true or false.")
 
     name = keys.text("name", name if data["name"] is None else data["name"])
     store = _store_place(data["store"], name)
-    # These change no number, and repeating the first would destroy the store.
-    kept = [line for line in overrides if not line.lstrip("+").startswith(("overwrite", "cluster"))]
+    kept = [line for line in overrides if not line.lstrip("+").startswith(_NOT_RECORDED)]
     return Request(
         name=name,
         command=shlex.join(["lazybandit", "sweep", sweep, *kept]),
@@ -62,7 +62,8 @@ def load_request(sweep: str | os.PathLike[str], overrides: Sequence[str] = ()) -
         quantities=quantities,
         store=store,
         report=_report_folder(data["report"], name, store),
-        overwrite=data["overwrite"],
+        overwrite=switch("overwrite", data["overwrite"]),
+        refresh=switch("refresh", data["refresh"]),
         cluster=data["cluster"],
         remarks=_idle_overrides(config, overrides),
     )

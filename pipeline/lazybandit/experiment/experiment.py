@@ -38,6 +38,7 @@ class Experiment:
     seed: int
     tol: float
     stderr: float | None
+    margin: bool
     solver: Mapping[str, str]
     paper: PaperSettings
 
@@ -59,6 +60,7 @@ class Experiment:
             seed=keys.count("seed", data["seed"], 2**64 - 1, least=0),
             tol=_positive("tol", data["tol"]),
             stderr=None if data["stderr"] is None else _positive("stderr", data["stderr"]),
+            margin=switch("margin", data.get("margin", True)),  # older stores have no such key
             solver={
                 key: keys.word(f"solver.{key}", solver.get(key, "default"), ("default", "paper"))
                 for key in _SOLVED
@@ -120,6 +122,7 @@ class Experiment:
             "subsidies": spelling(self.subsidies),
             "policies": list(self.policies),
             **{key: getattr(self, key) for key in ("horizon", "sessions", "seed", "tol", "stderr")},
+            "margin": self.margin,
             "solver": dict(self.solver),
             "paper": asdict(self.paper),
         }
@@ -130,6 +133,12 @@ def table_beliefs(value: object) -> tuple[float, ...]:
     if isinstance(value, list | Mapping):
         return values_of("beliefs", value, checks.probability, MAX_BELIEFS)
     return tuple(spaced(0, 1, keys.count("beliefs", value, MAX_BELIEFS, least=2)))
+
+
+def switch(key: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key} is {keys.brief(value)}, but it is true or false.")
+    return value
 
 
 def _positive(key: str, value: object) -> float:
