@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from lazybandit.report import write_report
-from lazybandit.report.conjecture import main
+from lazybandit.report.conjecture.__main__ import main
 from tests.report.stores import UNDECIDED, computed, control, made_up
 
 RANGE = {"low": 0.01, "high": 0.99}

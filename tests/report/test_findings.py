@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from lazybandit.report.excerpt import excerpt
-from lazybandit.report.source import Sweep
-from lazybandit.report.survey import Survey
+from lazybandit.report.data.excerpt import excerpt
+from lazybandit.report.data.scan import StoreScan
+from lazybandit.report.data.view import StoreView
 from tests.report.stores import UNDECIDED, made_up
 
 POLICIES = {"compute": ["bound", "policies"], "policies": ["whittle", "myopic", "round_robin"]}
 
 
-def survey(folder, config, edit):
-    return Survey(Sweep(made_up(folder, config, edit)))
+def scan(folder, config, edit):
+    return StoreScan(StoreView(made_up(folder, config, edit)))
 
 
 def with_values(folder, values, **config):
@@ -21,7 +21,7 @@ def with_values(folder, values, **config):
     def edit(stored, _):
         stored["policy_value"][:] = values
 
-    return survey(folder, POLICIES | config, edit)
+    return scan(folder, POLICIES | config, edit)
 
 
 @pytest.mark.parametrize(
@@ -32,9 +32,9 @@ def with_values(folder, values, **config):
     ],
 )
 def test_a_lead_within_the_noise_is_a_tie(tmp_path, values, sentence, results):
-    contest = with_values(tmp_path, values).contest
-    assert contest.winner().startswith(sentence)
-    assert [row["result"] for row in contest.table().rows] == results
+    ranking = with_values(tmp_path, values).ranking
+    assert ranking.winner().startswith(sentence)
+    assert [row["result"] for row in ranking.table().rows] == results
 
 
 def test_a_gap_within_the_noise_is_drawn_as_a_tie(tmp_path):
@@ -43,9 +43,9 @@ def test_a_gap_within_the_noise_is_drawn_as_a_tie(tmp_path):
 
 
 def test_gaps_are_absolute_where_a_value_is_negative(tmp_path):
-    contest = with_values(tmp_path, [9, 8, -1]).contest
-    assert [row["gap"] for row in contest.table().rows] == [1, 2, 11]
-    assert "%" not in contest.winner()
+    ranking = with_values(tmp_path, [9, 8, -1]).ranking
+    assert [row["gap"] for row in ranking.table().rows] == [1, 2, 11]
+    assert "%" not in ranking.winner()
 
 
 def test_the_tests_of_the_conjecture(tmp_path):
@@ -57,7 +57,7 @@ def test_the_tests_of_the_conjecture(tmp_path):
         values["theorem1"][:2], values["theorem2"][1:3] = 1, 1
         values["resolution"][:, 0] = [0.01, 0.01, 0.9, 0.01, 0.05]
 
-    verdicts = survey(tmp_path, {"K": [1, 2, 3, 4, 5], "compute": ["indexability"]}, edit).verdicts
+    verdicts = scan(tmp_path, {"K": [1, 2, 3, 4, 5], "compute": ["indexability"]}, edit).verdicts
     assert "For 1 (20%) the numerical error is too large to tell." in verdicts.outcome()
     assert verdicts.undecided() == "The undecided arms have K = 3."
     assert "0.05 at most, and 0.02 on average" in verdicts.resolution()
@@ -77,14 +77,12 @@ def test_a_missed_tolerance_is_told(tmp_path):
     def edit(values, _):
         values["policy_converged"][1, :2] = 0
 
-    assert (
-        "In 1 cell a solver missed" in survey(tmp_path, {"K": [1, 2], **POLICIES}, edit).progress()
-    )
+    assert "In 1 cell a solver missed" in scan(tmp_path, {"K": [1, 2], **POLICIES}, edit).progress()
 
 
 def test_curves_are_the_last_to_give_way(tmp_path):
     config = dict.fromkeys(("beta", "p00", "p10"), (0.2, 0.4, 0.6)) | {"compute": ["index"]}
-    found = survey(tmp_path, config, None)
+    found = scan(tmp_path, config, None)
     part = excerpt(found, {"whittle_index": "index"}, 4 * 101, most={"beta": 8})
     assert [part.data.sizes[dim] for dim in ("beta", "p00", "p10")] == [3, 1, 1]
     assert part.note == " This figure covers 3 of the 27 cells."
@@ -92,6 +90,6 @@ def test_curves_are_the_last_to_give_way(tmp_path):
 
 def test_close_values_of_an_axis_stay_apart(tmp_path):
     config = {"p00": [0.5, 0.50000001], "compute": ["indexability"]}
-    found = survey(tmp_path, config, None)
+    found = scan(tmp_path, config, None)
     assert found.cubes[0]["p00"].values.tolist() == ["0.5", "0.50000001"]
     assert {row[0] for row in found.verdicts.tables()[1].shown()} == {"0.5", "0.50000001"}

@@ -8,20 +8,20 @@ import pytest
 
 from lazybandit.errors import InputError
 from lazybandit.report import write_report
-from lazybandit.report.folder import Folder
+from lazybandit.report.output.folder import ReportFolder
 from tests.report.stores import made_up
 
 
 def test_only_an_earlier_reports_files_are_removed(tmp_path):
     root, outside = tmp_path / "report", tmp_path / "outside"
-    with Folder(root) as files:
+    with ReportFolder(root) as files:
         files.write("figures/old.svg", "")
         files.write("figures/kept.svg", "")
     for path in (root / "figures/mine.svg", outside):
         path.touch()
     with (root / ".report-files").open("a") as manifest:
         manifest.write("../outside\n")
-    with Folder(root) as files:
+    with ReportFolder(root) as files:
         files.write("figures/kept.svg", "")
     assert {path.name for path in root.glob("figures/*")} == {"kept.svg", "mine.svg"}
     assert outside.exists()

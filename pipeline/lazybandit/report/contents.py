@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 from lazybandit.experiment.experiment import Experiment
 from lazybandit.report import words
-from lazybandit.report.cubes import Axis
-from lazybandit.report.curves import index_figures, value_figures
-from lazybandit.report.figure import Figure
-from lazybandit.report.maps import gap_figures, histogram_figures, margin_figures
-from lazybandit.report.policies import bound_figures, bound_tables, policy_figures
-from lazybandit.report.source import Sweep
-from lazybandit.report.survey import Survey
+from lazybandit.report.data.cubes import PlotAxis
+from lazybandit.report.data.scan import StoreScan
+from lazybandit.report.data.view import StoreView
+from lazybandit.report.figures.figure import Figure
+from lazybandit.report.figures.index import index_figures, value_figures
+from lazybandit.report.figures.maps import gap_figures, histogram_figures, margin_figures
+from lazybandit.report.figures.policies import bound_figures, bound_tables, policy_figures
+from lazybandit.report.figures.violations import read_violations, violation_figure, violation_table
 from lazybandit.report.tables import Table, one_line
-from lazybandit.report.violations import read_violations, violation_figure, violation_table
 from lazybandit.wording import counted
 
 
@@ -37,7 +37,7 @@ class Section:
         return itertools.groupby(self.figures, lambda figure: figure.wide)
 
 
-def _values(axis: Axis) -> str:
+def _values(axis: PlotAxis) -> str:
     name, values = words.symbol(axis.name), axis.distinct
     if axis.sampled:
         return f"{name} {words.span(values[0], values[-1])}"
@@ -46,7 +46,7 @@ def _values(axis: Axis) -> str:
     return f"{name} ({values.size:,} values {words.span(values[0], values[-1], 6)})"
 
 
-def swept(sweep: Sweep) -> str:
+def swept(sweep: StoreView) -> str:
     """What was swept, and what was held fixed."""
     parts = [_values(axis) for axis in sweep.axes if not axis.sampled]
     if sampled := [_values(axis) for axis in sweep.axes if axis.sampled]:
@@ -78,34 +78,34 @@ def swept(sweep: Sweep) -> str:
     return text
 
 
-def answers(survey: Survey) -> list[Answer]:
-    found = [Answer("Swept", swept(survey.sweep))]
-    if verdicts := survey.verdicts:
+def answers(scan: StoreScan) -> list[Answer]:
+    found = [Answer("Swept", swept(scan.sweep))]
+    if verdicts := scan.verdicts:
         found.append(Answer("Indexability", verdicts.outcome(), verdicts.counts["violated"] > 0))
         found.append(Answer("Margin", verdicts.least_margin()))
-    if survey.contest:
-        found.append(Answer("Policies", survey.contest.winner()))
-    found.append(Answer("Status", survey.progress(), survey.unfinished))
+    if scan.ranking:
+        found.append(Answer("Policies", scan.ranking.winner()))
+    found.append(Answer("Status", scan.progress(), scan.unfinished))
     return [answer for answer in found if answer.text]
 
 
-def sections(survey: Survey) -> list[Section]:
+def sections(scan: StoreScan) -> list[Section]:
     found = []
-    if verdicts := survey.verdicts:
+    if verdicts := scan.verdicts:
         if violations := read_violations(verdicts):
-            about = violations, survey.sweep, verdicts.counts["violated"]
+            about = violations, scan.sweep, verdicts.counts["violated"]
             found.append(
                 Section("Violations", [violation_figure(*about)], [violation_table(*about)])
             )
-        figures = [*margin_figures(survey), *histogram_figures(verdicts)]
+        figures = [*margin_figures(scan), *histogram_figures(verdicts)]
         found.append(Section("Indexability", figures, verdicts.tables(), verdicts.evidence()))
-    found.append(Section("Whittle index", index_figures(survey)))
-    found.append(Section("Value functions", value_figures(survey)))
-    if survey.contest:
-        figures = [*gap_figures(survey), *policy_figures(survey)]
-        found.append(Section("Policies", figures, [survey.contest.table()]))
+    found.append(Section("Whittle index", index_figures(scan)))
+    found.append(Section("Value functions", value_figures(scan)))
+    if scan.ranking:
+        figures = [*gap_figures(scan), *policy_figures(scan)]
+        found.append(Section("Policies", figures, [scan.ranking.table()]))
     else:
-        found.append(Section("Bounds", bound_figures(survey), bound_tables(survey)))
-        found.append(Section("Policies", policy_figures(survey)))
-    found.append(Section("Cells without a result", tables=survey.troubles()))
+        found.append(Section("Bounds", bound_figures(scan), bound_tables(scan)))
+        found.append(Section("Policies", policy_figures(scan)))
+    found.append(Section("Cells without a result", tables=scan.troubles()))
     return [section for section in found if section.figures or section.tables]

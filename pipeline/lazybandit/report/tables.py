@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from lazybandit.store.export import spreadsheet_text
 
-Entry = str | int | float | None  # None and NaN are blank
+TableValue = str | int | float | None  # None and NaN are blank
 
 _LATEX = str.maketrans(
     {
@@ -53,7 +53,7 @@ def latex_text(text: str) -> str:
     return one_line(text).translate(_LATEX)
 
 
-def show(value: Entry, style: str = ".4g") -> str:
+def show(value: TableValue, style: str = ".4g") -> str:
     """An entry as a reader sees it. `style` is the format of a float."""
     if isinstance(value, str):
         return value
@@ -69,7 +69,7 @@ def show(value: Entry, style: str = ".4g") -> str:
 class Table:
     """Rows that map the same column headings to text or numbers."""
 
-    rows: Sequence[Mapping[str, Entry]]
+    rows: Sequence[Mapping[str, TableValue]]
     formats: Mapping[str, str] = field(default_factory=dict)  # by heading; CSV keeps every digit
     name: str = "table"  # the stem of its files
     caption: str = ""
@@ -112,13 +112,13 @@ class Table:
 
     def csv(self) -> str:
         text, columns = io.StringIO(), self.columns
-        rows: list[Sequence[Entry]] = [columns]
+        rows: list[Sequence[TableValue]] = [columns]
         rows += ([row.get(column) for column in columns] for row in self.rows)
         csv.writer(text).writerows([_for_spreadsheet(entry) for entry in row] for row in rows)
         return text.getvalue()
 
 
-def _for_spreadsheet(entry: Entry) -> Entry:
+def _for_spreadsheet(entry: TableValue) -> TableValue:
     if isinstance(entry, str):
         return spreadsheet_text(entry)
     return None if entry is None or math.isnan(entry) else entry

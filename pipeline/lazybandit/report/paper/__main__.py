@@ -5,8 +5,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from lazybandit.report.output.scripts import run_script
 from lazybandit.report.paper.page import write_paper
-from lazybandit.report.scripts import run_script
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

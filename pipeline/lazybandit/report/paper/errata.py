@@ -9,7 +9,7 @@ import xarray as xr
 from lazybandit.experiment.cells import cell_of
 from lazybandit.paper.closed_forms import closed_form_index
 from lazybandit.paper.misprints import MISPRINTS, part
-from lazybandit.report.tables import Entry, Table
+from lazybandit.report.tables import Table, TableValue
 
 _AXES = ("beta", "p00", "p10")
 _NOTES = {
@@ -27,7 +27,7 @@ def formula_values(data: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(_rows(data), columns=columns)
 
 
-def _rows(data: xr.Dataset) -> Iterator[tuple[Entry, ...]]:
+def _rows(data: xr.Dataset) -> Iterator[tuple[TableValue, ...]]:
     beliefs = data["belief"].values.tolist()
     for point in product(*(data[axis].values.tolist() for axis in _AXES)):
         place = dict(zip(_AXES, point, strict=True))
@@ -46,7 +46,7 @@ def _rows(data: xr.Dataset) -> Iterator[tuple[Entry, ...]]:
 
 
 def formula_errors(values: pd.DataFrame) -> Table:
-    rows: list[dict[str, Entry]] = []
+    rows: list[dict[str, TableValue]] = []
     for (case, where), group in values.dropna(subset="corrected").groupby(["case", "part"]):
         errors = group[["printed", "corrected"]].sub(group["solved"], axis=0).abs()
         rows.append(

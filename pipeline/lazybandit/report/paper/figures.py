@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from lazybandit.report import words
-from lazybandit.report.charts import (
+from lazybandit.report.figures.style import (
     BLUE,
     DASHES,
     GREY,

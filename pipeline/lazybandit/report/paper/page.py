@@ -10,8 +10,8 @@ import xarray as xr
 
 from lazybandit.experiment.cells import cell_of
 from lazybandit.report import words
-from lazybandit.report.charts import save_chart
-from lazybandit.report.folder import Folder
+from lazybandit.report.figures.style import save_chart
+from lazybandit.report.output.folder import ReportFolder
 from lazybandit.report.paper import errata, figures, printed, tables
 from lazybandit.report.paper.printed import BOUND
 from lazybandit.report.paper.stores import Stores, open_stores, unconverged
@@ -150,7 +150,7 @@ def write_paper(stores_folder: Path, folder: Path) -> Path:
         unconverged=unconverged(stores),
         versions=json.loads(attrs["versions"]) | {"numerics": attrs["numerics_version"]},
     )
-    with Folder(folder, "markdown") as out:
+    with ReportFolder(folder, "markdown") as out:
         for name, chart in charts.items():
             save_chart(chart, out.new(f"figures/{name}.svg"))
         out.write(PAGE, page)

@@ -8,9 +8,9 @@ from lazybandit.model.arm import chain_of
 from lazybandit.report.paper import printed
 from lazybandit.report.paper.printed import ABBREVIATIONS, BOUND
 from lazybandit.report.paper.stores import Stores
-from lazybandit.report.tables import Entry, Table, show
+from lazybandit.report.tables import Table, TableValue, show
 
-Row = dict[str, Entry]
+Row = dict[str, TableValue]
 INDEX_POLICIES = ("whittle", "modified_whittle", "myopic")
 _COMPARED = {"Printed": ".2f", "Difference": "+z.2f", "Gain, printed": "z.1%", "Gain, ours": "z.1%"}
 

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from lazybandit.report import contest, verdicts, words
-from lazybandit.report.cubes import Axis, Cube, shrink
-from lazybandit.report.source import Block, Sweep
-from lazybandit.report.tables import Entry, Table
+from lazybandit.report import words
+from lazybandit.report.data import ranking, verdicts
+from lazybandit.report.data.cubes import Cube, PlotAxis, shrink
+from lazybandit.report.data.view import CellBlock, StoreView
+from lazybandit.report.tables import Table, TableValue
 from lazybandit.wording import counted
 
 MOST_BINS = 40  # along one edge of a map
@@ -22,7 +23,7 @@ _FIRST_CHOICE = ("p00", "p10", "assumed_p00", "assumed_p10", "rho0", "rho1")
 _FEATURED = {"p00": 0.8, "p10": 0.15, "assumed_p00": 0.8, "assumed_p10": 0.15, "plays": 0.0}
 
 
-def bins_of(axis: Axis, most: int) -> int:
+def bins_of(axis: PlotAxis, most: int) -> int:
     """As many bins as there are values, but few enough that samples fill a map."""
     count = axis.distinct.size
     if axis.sampled and count > MOST_BINS:
@@ -30,10 +31,10 @@ def bins_of(axis: Axis, most: int) -> int:
     return min(count, most)
 
 
-class Survey:
+class StoreScan:
     """The counts, the worst cases and the cubes of one sweep. `extra` cubes are filled too."""
 
-    def __init__(self, sweep: Sweep, extra: Sequence[Cube] = ()) -> None:
+    def __init__(self, sweep: StoreView, extra: Sequence[Cube] = ()) -> None:
         self.sweep = sweep
         self.status: Counter[str] = Counter()
         self.unconverged: Counter[str] = Counter()
@@ -41,15 +42,15 @@ class Survey:
         self.featured = 0  # the finished cell that figures of one cell open with
         self._distance = math.inf
         self._flags = [str(name) for name in sweep.data if str(name).endswith("_converged")]
-        checks = verdicts.Verdicts(sweep) if "verdict" in sweep.data else None
-        policies = contest.Contest(sweep) if "policy_value" in sweep.data else None
+        checks = verdicts.VerdictTally(sweep) if "verdict" in sweep.data else None
+        policies = ranking.Standings(sweep) if "policy_value" in sweep.data else None
         ranked = sorted(sweep.axes, key=_appeal)
         self.plane = ranked[:2]  # the axes that maps open with
         arms = checks.mapped_arms if checks else []
         cubes = _cubes(ranked, 3 * len(arms) + len(sweep.policies))
 
         for block in sweep.blocks(
-            ["status", "computed", *self._flags, *verdicts.VARIABLES, *contest.VARIABLES]
+            ["status", "computed", *self._flags, *verdicts.VARIABLES, *ranking.VARIABLES]
         ):
             self._add(block)
             measures = checks.add(block) if checks else {}
@@ -58,10 +59,10 @@ class Survey:
                 cube.add(block.positions, measures)
 
         self.verdicts = checks if checks and checks.counts["checked"] else None
-        self.contest = policies if policies and policies.cells else None
+        self.ranking = policies if policies and policies.cells else None
         self.cubes: list[xr.Dataset] = [cube.dataset(arms, sweep.policies) for cube in cubes]
 
-    def _add(self, block: Block) -> None:
+    def _add(self, block: CellBlock) -> None:
         found = {
             word: block["status"] == self.sweep.code("status", word)
             for word in ("done", "pending", "invalid", "failed")
@@ -122,7 +123,7 @@ class Survey:
         if not cells:
             return []
         sweep = self.sweep
-        rows: list[dict[str, Entry]] = [
+        rows: list[dict[str, TableValue]] = [
             {**sweep.columns(cell), "status": word, "reason": str(sweep.read("reason", cell))}
             for word, cell in cells
         ]
@@ -130,17 +131,17 @@ class Survey:
         return [Table(rows, self.sweep.formats, "problems", f"Failed and invalid cells{part}.")]
 
 
-def _leaves_arms_alone(axis: Axis) -> bool:
+def _leaves_arms_alone(axis: PlotAxis) -> bool:
     return axis.name == "plays" or axis.name.startswith("assumed_")
 
 
-def _appeal(axis: Axis) -> tuple[int, int]:
+def _appeal(axis: PlotAxis) -> tuple[int, int]:
     """Maps open with the longest axes, and among those with the transition probabilities."""
     place = _FIRST_CHOICE.index(axis.name) if axis.name in _FIRST_CHOICE else len(_FIRST_CHOICE)
     return -min(axis.distinct.size, 5), place
 
 
-def _cubes(axes: Sequence[Axis], measures: int) -> list[Cube]:
+def _cubes(axes: Sequence[PlotAxis], measures: int) -> list[Cube]:
     """A fine cube for each pair of axes, then one of all the axes, which may have to be coarse."""
     if not axes or not measures:
         return []

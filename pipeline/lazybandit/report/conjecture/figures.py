@@ -3,13 +3,13 @@
 import xarray as xr
 
 from lazybandit.report import words
-from lazybandit.report.charts import BLUE, VERMILION, layer, panels, quantitative
-from lazybandit.report.cubes import Cube, worst_arm
-from lazybandit.report.figure import Figure
-from lazybandit.report.maps import histogram_figures, legend_of_marks, margin_map
-from lazybandit.report.source import Sweep
-from lazybandit.report.survey import bins_of
-from lazybandit.report.verdicts import RATIO, Verdicts
+from lazybandit.report.data.cubes import Cube, worst_arm
+from lazybandit.report.data.scan import bins_of
+from lazybandit.report.data.verdicts import RATIO, VerdictTally
+from lazybandit.report.data.view import StoreView
+from lazybandit.report.figures.figure import Figure
+from lazybandit.report.figures.maps import histogram_figures, legend_of_marks, margin_map
+from lazybandit.report.figures.style import BLUE, VERMILION, layer, panels, quantitative
 
 _BINS, _BETA_BINS, _MOST_PANELS = 24, 60, 8  # these keep the figures under 1 MB
 # The measure of each map, its two edges, and the axis that gives it panels.
@@ -21,9 +21,9 @@ _MAPS = (
 
 
 class Atlas:
-    """The `cubes` for a survey to fill, and then the figures of them."""
+    """The `cubes` for a scan to fill, and then the figures of them."""
 
-    def __init__(self, sweep: Sweep) -> None:
+    def __init__(self, sweep: StoreView) -> None:
         axes = {axis.name: axis for axis in sweep.axes}
         self._maps = []
         for measure, x, y, by in _MAPS:
@@ -37,7 +37,7 @@ class Atlas:
         ]
         self.cubes = [*self._bands, *(cube for _, cube in self._maps)]
 
-    def figures(self, verdicts: Verdicts) -> list[Figure]:
+    def figures(self, verdicts: VerdictTally) -> list[Figure]:
         data = {
             cube: worst_arm(cube.dataset(verdicts.mapped_arms, verdicts.sweep.policies))
             for cube in self.cubes

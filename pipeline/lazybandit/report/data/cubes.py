@@ -26,7 +26,7 @@ def _digits_apart(values: Floats, least: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Axis:
+class PlotAxis:
     """A parameter that varies, along its own dimension or along `sample`."""
 
     name: str
@@ -84,7 +84,7 @@ def shrink(sizes: Sequence[int], budget: float, floors: Sequence[int] = ()) -> l
 class Cube:
     """The worst value of each measure in each bin of some axes, gathered block by block."""
 
-    def __init__(self, axes: Sequence[Axis], bins: Sequence[int]) -> None:
+    def __init__(self, axes: Sequence[PlotAxis], bins: Sequence[int]) -> None:
         self.bins = dict(zip(axes, bins, strict=True))
         self._worst: dict[str, Floats] = {}
 

@@ -7,11 +7,11 @@ import xarray as xr
 
 from lazybandit.quantities.indexability import stored_witness
 from lazybandit.report import words
-from lazybandit.report.charts import BLUE, GREY, VERMILION, Spec, layer, quantitative
-from lazybandit.report.figure import Figure
-from lazybandit.report.source import Sweep
-from lazybandit.report.tables import Entry, Table, show
-from lazybandit.report.verdicts import LISTED, Call, Verdicts
+from lazybandit.report.data.verdicts import LISTED, CheckedArm, VerdictTally
+from lazybandit.report.data.view import StoreView
+from lazybandit.report.figures.figure import Figure
+from lazybandit.report.figures.style import BLUE, GREY, VERMILION, Spec, layer, quantitative
+from lazybandit.report.tables import Table, TableValue, show
 from lazybandit.solvers.results import Witness
 
 CAPTION = (
@@ -25,11 +25,11 @@ CAPTION = (
 class Violation:
     """An arm of a sweep that is not indexable."""
 
-    call: Call
+    call: CheckedArm
     witness: Witness
 
 
-def read_violations(verdicts: Verdicts) -> list[Violation]:
+def read_violations(verdicts: VerdictTally) -> list[Violation]:
     """The worst violations of a sweep, with their witnesses."""
     sweep = verdicts.sweep
     names = [str(name) for name in sweep.data if str(name).startswith("witness_")]
@@ -97,7 +97,7 @@ def witness_figure(witnesses: dict[str, Witness], note: str = "") -> Figure:
     return Figure("violation", title, CAPTION + note, _chart(), data, {"violation": 0})
 
 
-def violation_figure(violations: list[Violation], sweep: Sweep, total: int) -> Figure:
+def violation_figure(violations: list[Violation], sweep: StoreView, total: int) -> Figure:
     witnesses = {
         f"{number}{sweep.where(found.call.cell, found.call.arm)}": found.witness
         for number, found in enumerate(violations, 1)
@@ -106,8 +106,8 @@ def violation_figure(violations: list[Violation], sweep: Sweep, total: int) -> F
     return witness_figure(witnesses, note * (len(violations) < total))
 
 
-def violation_table(violations: list[Violation], sweep: Sweep, total: int) -> Table:
-    rows: list[dict[str, Entry]] = [
+def violation_table(violations: list[Violation], sweep: StoreView, total: int) -> Table:
+    rows: list[dict[str, TableValue]] = [
         {
             **sweep.columns(found.call.cell, found.call.arm),
             "at": place(found.witness),

@@ -11,18 +11,18 @@ from typing import NamedTuple
 
 from lazybandit.errors import InputError
 from lazybandit.report import words
-from lazybandit.report.atlas import Atlas
-from lazybandit.report.charts import save_chart
+from lazybandit.report.conjecture.figures import Atlas
+from lazybandit.report.conjecture.searches import RECORD, SearchRecord
 from lazybandit.report.contents import swept
-from lazybandit.report.figure import Figure
-from lazybandit.report.folder import Folder
-from lazybandit.report.scripts import run_script
-from lazybandit.report.searches import RECORD, Search
-from lazybandit.report.source import Sweep
-from lazybandit.report.survey import Survey
+from lazybandit.report.data.scan import StoreScan
+from lazybandit.report.data.verdicts import VerdictTally
+from lazybandit.report.data.view import StoreView
+from lazybandit.report.figures.figure import Figure
+from lazybandit.report.figures.style import save_chart
+from lazybandit.report.figures.violations import CAPTION, describe, read_violations, witness_figure
+from lazybandit.report.output.folder import ReportFolder
+from lazybandit.report.output.scripts import run_script
 from lazybandit.report.tables import Table, markdown_text, one_line
-from lazybandit.report.verdicts import Verdicts
-from lazybandit.report.violations import CAPTION, describe, read_violations, witness_figure
 from lazybandit.solvers.results import Witness
 from lazybandit.witnesses.files import witness_json
 
@@ -43,7 +43,7 @@ def _table(table: Table) -> str:
     return f"{markdown_text(table.caption)}\n\n{table.markdown()}".rstrip()
 
 
-def _plot(files: Folder, figure: Figure, name: str) -> str:
+def _plot(files: ReportFolder, figure: Figure, name: str) -> str:
     save_chart(figure.chart(), files.new(f"figures/{name}.svg"))
     return f"figures/{name}.svg"
 
@@ -58,7 +58,7 @@ class _Case(NamedTuple):
     proof: str
 
 
-def _cases(cases: Sequence[_Case], total: int, tag: str, files: Folder) -> Iterator[str]:
+def _cases(cases: Sequence[_Case], total: int, tag: str, files: ReportFolder) -> Iterator[str]:
     """Write a file and a plot for each violation. The page shows a few, and links to the rest."""
     if not cases:
         return
@@ -82,12 +82,14 @@ def _cases(cases: Sequence[_Case], total: int, tag: str, files: Folder) -> Itera
         yield "\n".join(links)
 
 
-def _sweep_part(survey: Survey, verdicts: Verdicts, atlas: Atlas, files: Folder) -> Iterator[str]:
+def _sweep_part(
+    scan: StoreScan, verdicts: VerdictTally, atlas: Atlas, files: ReportFolder
+) -> Iterator[str]:
     counts, *calls = verdicts.tables()
     yield "## The sweep"
-    yield markdown_text(f"{swept(survey.sweep)} {survey.progress()}")
+    yield markdown_text(f"{swept(scan.sweep)} {scan.progress()}")
     yield markdown_text(f"{verdicts.resolution()} {verdicts.theorems()}".strip())
-    yield from map(_table, [counts, *survey.troubles()])
+    yield from map(_table, [counts, *scan.troubles()])
     if verdicts.worst["margin"]:
         for figure in atlas.figures(verdicts):
             yield f"### {markdown_text(figure.title)}"
@@ -98,7 +100,7 @@ def _sweep_part(survey: Survey, verdicts: Verdicts, atlas: Atlas, files: Folder)
         yield from map(_table, calls)
 
 
-def _violations_part(verdicts: Verdicts, files: Folder) -> Iterator[str]:
+def _violations_part(verdicts: VerdictTally, files: ReportFolder) -> Iterator[str]:
     sweep, cases = verdicts.sweep, []
     for found in read_violations(verdicts)[:_MOST_CASES]:
         cell, arm = found.call.cell, found.call.arm
@@ -109,7 +111,7 @@ def _violations_part(verdicts: Verdicts, files: Folder) -> Iterator[str]:
     return _cases(cases, verdicts.counts["violated"], "sweep", files)
 
 
-def _search_part(search: Search, tag: str, files: Folder) -> Iterator[str]:
+def _search_part(search: SearchRecord, tag: str, files: ReportFolder) -> Iterator[str]:
     yield f"## The search among {search.kind} arms"
     yield markdown_text(search.method())
     yield _table(search.table())
@@ -139,14 +141,14 @@ def _check_folder(folder: Path) -> None:
 def write_conjecture(store: str | Path, searches: Sequence[Path], folder: Path) -> Path:
     """Write the report of a sweep and some searches. Returns the path of its Markdown page."""
     _check_folder(folder)
-    sweep, hunts = Sweep(store), [Search(path) for path in searches]
+    sweep, hunts = StoreView(store), [SearchRecord(path) for path in searches]
     atlas = Atlas(sweep)
-    survey = Survey(sweep, atlas.cubes) if "verdict" in sweep.data else None
-    if not survey or not (verdicts := survey.verdicts):
+    scan = StoreScan(sweep, atlas.cubes) if "verdict" in sweep.data else None
+    if not scan or not (verdicts := scan.verdicts):
         raise InputError(f"{store} holds no verdicts. Run a sweep with indexability in `compute`.")
     findings = [
         verdicts.outcome(),
-        survey.progress() if survey.unfinished else "",
+        scan.progress() if scan.unfinished else "",
         verdicts.undecided(),
         verdicts.least_margin(),
         verdicts.thresholds(),
@@ -154,10 +156,10 @@ def write_conjecture(store: str | Path, searches: Sequence[Path], folder: Path) 
         *(hunt.outcome() for hunt in hunts),
     ]
     commands = [sweep.data.attrs["command"], *(hunt.command for hunt in hunts)]
-    with Folder(folder, "markdown") as files:
+    with ReportFolder(folder, "markdown") as files:
         blocks = [_TITLE, _PREAMBLE, "## Findings"]
         blocks.append("\n".join(f"- {markdown_text(text)}" for text in findings if text))
-        blocks += _sweep_part(survey, verdicts, atlas, files)
+        blocks += _sweep_part(scan, verdicts, atlas, files)
         blocks += _violations_part(verdicts, files)
         for number, hunt in enumerate(hunts, 1):
             blocks += _search_part(hunt, f"search{number}", files)

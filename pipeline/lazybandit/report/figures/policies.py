@@ -5,7 +5,11 @@ import math
 import numpy as np
 
 from lazybandit.report import words
-from lazybandit.report.charts import (
+from lazybandit.report.data.excerpt import MOST_ARMS, excerpt
+from lazybandit.report.data.ranking import SIGMAS, TIE_RULE, standings
+from lazybandit.report.data.scan import StoreScan
+from lazybandit.report.figures.figure import Figure
+from lazybandit.report.figures.style import (
     BLUE,
     DASHES,
     GREY,
@@ -17,11 +21,7 @@ from lazybandit.report.charts import (
     policy_scale,
     quantitative,
 )
-from lazybandit.report.contest import SIGMAS, TIE_RULE, standings
-from lazybandit.report.excerpt import MOST_ARMS, excerpt
-from lazybandit.report.figure import Figure
-from lazybandit.report.survey import Survey
-from lazybandit.report.tables import Entry, Table
+from lazybandit.report.tables import Table, TableValue
 
 _MOST_STACKED, _MOST_SESSIONS = 6, 41
 _UNEARNED = 1e-3  # a reward curve stops where only this share is still to come
@@ -65,10 +65,10 @@ def _rules(names: list[str]) -> list[Spec]:
     return [rules] if names else []
 
 
-def _values(survey: Survey) -> list[Figure]:
-    references = [name for name in _REFERENCES if name in survey.sweep.data]
+def _values(scan: StoreScan) -> list[Figure]:
+    references = [name for name in _REFERENCES if name in scan.sweep.data]
     names = {"policy_value": "value", "policy_stderr": "stderr"} | {n: n for n in references}
-    part = excerpt(survey, names, 40_000)
+    part = excerpt(scan, names, 40_000)
     data = part.data
     for variable in data.values():
         variable.attrs["exact"] = True
@@ -121,13 +121,13 @@ def _values(survey: Survey) -> list[Figure]:
     return part.figures("policy_values", title, caption, spec)
 
 
-def _rewards(survey: Survey) -> list[Figure]:
-    store, policies = survey.sweep.data, survey.sweep.policies
+def _rewards(scan: StoreScan) -> list[Figure]:
+    store, policies = scan.sweep.data, scan.sweep.policies
     # Discounted rewards pile up fastest at first, so the sessions shown are crowded there.
-    beta = survey.sweep.beta({dim: np.arange(n) for dim, n in survey.sweep.sizes.items()}).max()
+    beta = scan.sweep.beta({dim: np.arange(n) for dim, n in scan.sweep.sizes.items()}).max()
     last = min(store.sizes["session"] - 1, max(10, math.log(_UNEARNED, beta)))
     sessions = np.unique((np.linspace(0, 1, _MOST_SESSIONS) ** 2 * last).round().astype(np.int64))
-    part = excerpt(survey, {"reward_curve": "value"}, 100_000, {"session": sessions})
+    part = excerpt(scan, {"reward_curve": "value"}, 100_000, {"session": sessions})
     legend = {"symbolType": "stroke", "symbolSize": 500}
     spec = layer(
         "line",
@@ -146,15 +146,15 @@ def _rewards(survey: Survey) -> list[Figure]:
     return part.figures("cumulative_reward", "Cumulative reward", caption, spec)
 
 
-def _shares(survey: Survey) -> list[Figure]:
-    sweep = survey.sweep
+def _shares(scan: StoreScan) -> list[Figure]:
+    sweep = scan.sweep
     caption = "How each policy divides its plays among the arms. Copies of an arm count together."
     arms = np.arange(len(sweep.arms))
     if arms.size > MOST_ARMS:
-        played = sweep.read("choice_fraction", survey.featured).max(axis=0)
+        played = sweep.read("choice_fraction", scan.featured).max(axis=0)
         arms = np.sort(np.argsort(-played, kind="stable")[:MOST_ARMS])
         caption += " The arms shown are those most played in the opening view."
-    part = excerpt(survey, {"choice_fraction": "value"}, 40_000, {"arm": arms})
+    part = excerpt(scan, {"choice_fraction": "value"}, 40_000, {"arm": arms})
 
     order = {"field": "policy_at", "op": "min"}
     y = nominal(
@@ -200,24 +200,24 @@ def _shares(survey: Survey) -> list[Figure]:
     return part.figures("share_of_plays", "Share of plays", caption, spec, ["arm"])
 
 
-def policy_figures(survey: Survey) -> list[Figure]:
-    figures = _values(survey) if survey.contest else []
-    if "reward_curve" in survey.sweep.data:
-        figures += _rewards(survey)
-    if survey.contest and len(survey.sweep.arms) > 1:
-        figures += _shares(survey)
+def policy_figures(scan: StoreScan) -> list[Figure]:
+    figures = _values(scan) if scan.ranking else []
+    if "reward_curve" in scan.sweep.data:
+        figures += _rewards(scan)
+    if scan.ranking and len(scan.sweep.arms) > 1:
+        figures += _shares(scan)
     return figures
 
 
-def bound_figures(survey: Survey) -> list[Figure]:
+def bound_figures(scan: StoreScan) -> list[Figure]:
     """Where no policy was evaluated: the bounds along the longest axis of a grid."""
-    sweep = survey.sweep
+    sweep = scan.sweep
     names = [name for name in _REFERENCES if name in sweep.data]
     grid = [axis for axis in sweep.axes if not axis.sampled]
     if not (names and grid):
         return []
     along = max(grid, key=lambda axis: axis.distinct.size).name
-    part = excerpt(survey, {name: name for name in names}, 40_000)
+    part = excerpt(scan, {name: name for name in names}, 40_000)
     labels = {name: _REFERENCES[name][0] for name in names}
     x = nominal(
         along,
@@ -240,12 +240,12 @@ def bound_figures(survey: Survey) -> list[Figure]:
     return part.figures("bounds", f"Bounds as {words.symbol(along)} varies", caption, spec, [along])
 
 
-def bound_tables(survey: Survey) -> list[Table]:
-    rows: list[dict[str, Entry]] = []
+def bound_tables(scan: StoreScan) -> list[Table]:
+    rows: list[dict[str, TableValue]] = []
     for name, (label, _) in _REFERENCES.items():
-        if name in survey.sweep.data:
-            least, greatest = survey.sweep.extent(name)
-            ends = {"least": least, "greatest": greatest} if survey.sweep.axes else {"value": least}
+        if name in scan.sweep.data:
+            least, greatest = scan.sweep.extent(name)
+            ends = {"least": least, "greatest": greatest} if scan.sweep.axes else {"value": least}
             rows += [{"quantity": label, **ends}] if np.isfinite(least) else []
     formats = dict.fromkeys(("least", "greatest", "value"), ".6g")
     return (

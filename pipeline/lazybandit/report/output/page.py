@@ -15,18 +15,18 @@ import yaml
 from lazybandit.compiled import cache_root
 from lazybandit.errors import InputError
 from lazybandit.files.whole import write_whole
-from lazybandit.report.charts import THEME, save_chart
 from lazybandit.report.contents import Section, answers, sections
-from lazybandit.report.figure import FOOT, Figure, pack
-from lazybandit.report.folder import Folder
-from lazybandit.report.maps import TICK_SPACING
-from lazybandit.report.source import Sweep
-from lazybandit.report.survey import Survey
+from lazybandit.report.data.scan import StoreScan
+from lazybandit.report.data.view import StoreView
+from lazybandit.report.figures.figure import FOOT, Figure, pack
+from lazybandit.report.figures.maps import TICK_SPACING
+from lazybandit.report.figures.style import THEME, save_chart
+from lazybandit.report.output.folder import ReportFolder
 
 PAGE = "report.html"
 _LONGEST_VALUE = 100_000  # characters
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("lazybandit.report"),
+    loader=jinja2.PackageLoader("lazybandit.report.output"),
     autoescape=jinja2.select_autoescape(["html"]),
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
@@ -37,12 +37,12 @@ _TEMPLATES.policies["json.dumps_kwargs"] = {}  # unsorted, so selectors keep the
 
 def write_page(store: str | Path, folder: Path) -> Path:
     """Survey a store, write its figures and tables, and last the page."""
-    sweep = Sweep(store)
+    sweep = StoreView(store)
     if folder.resolve().is_relative_to(Path(store).expanduser().resolve()):
         raise InputError(f"the report's folder {folder} is inside the store. Give another folder.")
-    with Folder(folder) as files:
-        survey = Survey(sweep)
-        parts = sections(survey)
+    with ReportFolder(folder) as files:
+        scan = StoreScan(sweep)
+        parts = sections(scan)
         for section in parts:
             for figure in section.figures:
                 save_chart(
@@ -54,17 +54,17 @@ def write_page(store: str | Path, folder: Path) -> Path:
                 files.write(f"tables/{table.name}.csv", "\ufeff" + table.csv())
                 files.write(f"tables/{table.name}.tex", table.latex())
         again = shlex.join(["lazybandit", "report", str(store), str(folder)])
-        files.write(PAGE, _page(survey, parts, again))
+        files.write(PAGE, _page(scan, parts, again))
     return folder / PAGE
 
 
-def _page(survey: Survey, parts: Sequence[Section], again: str) -> str:
-    sweep = survey.sweep
+def _page(scan: StoreScan, parts: Sequence[Section], again: str) -> str:
+    sweep = scan.sweep
     attrs = sweep.data.attrs
     figures = [figure for section in parts for figure in section.figures]
     return _TEMPLATES.get_template("page.html").render(
         name=sweep.name,
-        answers=answers(survey),
+        answers=answers(scan),
         sections=parts,
         config=_config(sweep.config),
         versions=sweep.versions,

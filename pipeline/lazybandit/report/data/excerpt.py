@@ -9,10 +9,10 @@ import xarray as xr
 
 from lazybandit.compiled import Ints
 from lazybandit.report import words
-from lazybandit.report.charts import Spec
-from lazybandit.report.cubes import shrink
-from lazybandit.report.figure import Figure
-from lazybandit.report.survey import MOST_BINS, Survey
+from lazybandit.report.data.cubes import shrink
+from lazybandit.report.data.scan import MOST_BINS, StoreScan
+from lazybandit.report.figures.figure import Figure
+from lazybandit.report.figures.style import Spec
 
 MOST_ARMS = 20
 _MOST_SAMPLES, _FEWEST_CURVES = 12, 4
@@ -67,7 +67,7 @@ class Excerpt:
 
 
 def excerpt(
-    survey: Survey,
+    scan: StoreScan,
     names: Mapping[str, str],
     budget: int,
     keep: Mapping[str, Ints] = {},
@@ -77,8 +77,8 @@ def excerpt(
 
     `keep` has positions along dimensions that are not axes, and `most` limits the axes with curves.
     """
-    sweep = survey.sweep
-    featured = sweep.position(survey.featured)
+    sweep = scan.sweep
+    featured = sweep.position(scan.featured)
     data = sweep.data[list(names)].reset_coords(drop=True).rename(names).isel(keep)
     each = sum(variable.size // sweep.cells for variable in data.values())
     floors = [_FEWEST_CURVES if dim in most else 1 for dim in sweep.sizes]

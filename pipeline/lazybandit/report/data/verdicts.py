@@ -8,9 +8,9 @@ import numpy as np
 
 from lazybandit.compiled import Bools, Floats, Ints
 from lazybandit.report import words
-from lazybandit.report.cubes import KEEP, UNDECIDED, VIOLATED
-from lazybandit.report.source import Block, Sweep
-from lazybandit.report.tables import Entry, Table, show
+from lazybandit.report.data.cubes import KEEP, UNDECIDED, VIOLATED
+from lazybandit.report.data.view import CellBlock, StoreView
+from lazybandit.report.tables import Table, TableValue, show
 from lazybandit.wording import counted
 
 VARIABLES = (
@@ -30,7 +30,7 @@ _MOST_MAPPED = 4  # arms that a map's selector offers one by one
 _VERDICTS = ("consistent", "undecided", "violated")  # in the order of `alarm`
 
 
-class Call(NamedTuple):
+class CheckedArm(NamedTuple):
     """One arm of one cell. Calls sort from the worst."""
 
     rank: float
@@ -50,21 +50,21 @@ def rounding_allowance(beta: Floats) -> Floats:
     return np.maximum(1e-6, np.finfo(np.float64).eps / (1 - beta) ** 3)
 
 
-class Verdicts:
+class VerdictTally:
     """Counts of arms by what was found, and the worst arms of each kind."""
 
-    def __init__(self, sweep: Sweep) -> None:
+    def __init__(self, sweep: StoreView) -> None:
         self.sweep = sweep
         self.counts: Counter[str] = Counter()
         self.largest = {"resolution": 0.0, "verdict_error": 0.0}
-        self.worst: dict[str, list[Call]] = {}
+        self.worst: dict[str, list[CheckedArm]] = {}
         self.histogram = np.zeros(RATIO_EDGES.size - 1, np.int64)
         self.mapped_arms = sweep.arms if len(sweep.arms) <= _MOST_MAPPED else ["worst"]
         self._samples = sweep.sizes.get("sample", sweep.cells)  # the last dimension, if any
         self._total_resolution = 0.0
         self._undecided: list[Ints] = []  # the cell of each undecided arm
 
-    def add(self, block: Block) -> dict[str, Floats]:
+    def add(self, block: CellBlock) -> dict[str, Floats]:
         """Count a block, and return the measures of each cell's `mapped_arms`."""
         held = self.sweep.holds(block, "indexability")[:, None]
         found = {w: held & (block["verdict"] == self.sweep.code("verdict", w)) for w in _VERDICTS}
@@ -110,7 +110,7 @@ class Verdicts:
                 place = cells[at], arms[at]
                 found_there = _VERDICTS[int(alarm[place])], margin[place], ratio[place]
                 calls.append(
-                    Call(ranks[at], int(block.cells[place[0]]), int(place[1]), *found_there)
+                    CheckedArm(ranks[at], int(block.cells[place[0]]), int(place[1]), *found_there)
                 )
             worst = {(call.cell % distinct, call.arm): call for call in sorted(calls, reverse=True)}
             calls[:] = sorted(worst.values())[:most]
@@ -125,7 +125,7 @@ class Verdicts:
             return measures
         return {n: KEEP[n].reduce(values, axis=1, keepdims=True) for n, values in measures.items()}
 
-    def _where(self, call: Call) -> str:
+    def _where(self, call: CheckedArm) -> str:
         return self.sweep.where(call.cell, call.arm)
 
     def outcome(self) -> str:
@@ -226,7 +226,7 @@ class Verdicts:
 
     def tables(self) -> list[Table]:
         total = self.counts["checked"]
-        rows: list[dict[str, Entry]] = [
+        rows: list[dict[str, TableValue]] = [
             {
                 "verdict": word,
                 "arms": self.counts[word],
@@ -282,7 +282,7 @@ class Verdicts:
             "upper quartile": 0.75,
             "greatest": 1,
         }
-        rows: list[dict[str, Entry]] = [
+        rows: list[dict[str, TableValue]] = [
             {"parameter": name}
             | {point: float(np.quantile(found, q, method="nearest")) for point, q in points.items()}
             for name, found in self._undecided_values().items()
@@ -290,8 +290,8 @@ class Verdicts:
         caption = f"Where the {self.counts['undecided']:,} undecided arms lie."
         return Table(rows, dict.fromkeys(points, ".5g"), "undecided_region", caption)
 
-    def _table(self, calls: Sequence[Call], name: str, caption: str) -> Table:
-        rows: list[dict[str, Entry]] = [
+    def _table(self, calls: Sequence[CheckedArm], name: str, caption: str) -> Table:
+        rows: list[dict[str, TableValue]] = [
             {
                 **self.sweep.columns(call.cell, call.arm),
                 "verdict": call.verdict,

@@ -11,8 +11,8 @@ import numpy as np
 
 from lazybandit.compiled import Bools, Floats
 from lazybandit.report import words
-from lazybandit.report.source import Block, Sweep
-from lazybandit.report.tables import Entry, Table, show
+from lazybandit.report.data.view import CellBlock, StoreView
+from lazybandit.report.tables import Table, TableValue, show
 
 VARIABLES = ("policy_value", "policy_stderr", "lagrangian_bound", "bound_error")
 SIGMAS = 2
@@ -33,10 +33,10 @@ def standings(value: Floats, stderr: Floats) -> Floats:
     return np.where(leading, 1.0 + (leading.sum(axis=-1, keepdims=True) == 1), 0.0)
 
 
-class Contest:
+class Standings:
     """Each policy's gap to the bound (or, without one, to the best policy) over all cells."""
 
-    def __init__(self, sweep: Sweep) -> None:
+    def __init__(self, sweep: StoreView) -> None:
         self.sweep, self.policies = sweep, sweep.policies
         self.bounded = "lagrangian_bound" in sweep.data and math.isfinite(
             sweep.extent("lagrangian_bound")[0]
@@ -55,7 +55,7 @@ class Contest:
     def gap_title(self) -> str:
         return f"Gap to {self.reference}" + " (%)" * self.relative
 
-    def add(self, block: Block) -> dict[str, Floats]:
+    def add(self, block: CellBlock) -> dict[str, Floats]:
         """Count a block, and return each cell's gaps for the maps, 0 where within the noise."""
         value, stderr = block["policy_value"], block["policy_stderr"]
         if self.bounded:
@@ -125,7 +125,7 @@ class Contest:
         value, stderr, gap = (self._sums[:3] / self.cells).tolist()
         alone, tied = self._sums[5:].astype(int).tolist()
         unit = " (%)" * self.relative
-        columns: dict[str, list[Entry]] = {"policy": list(self.policies)}
+        columns: dict[str, list[TableValue]] = {"policy": list(self.policies)}
         if self.cells == 1:
             result = [
                 "best" if a else "tied" if t else "" for a, t in zip(alone, tied, strict=True)

@@ -14,8 +14,8 @@ from lazybandit.compiled import Bools, Floats, Ints
 from lazybandit.experiment.cells import Cell, cell_of
 from lazybandit.model.arm import Arm
 from lazybandit.report import words
-from lazybandit.report.cubes import Axis
-from lazybandit.report.tables import Entry, one_line
+from lazybandit.report.data.cubes import PlotAxis
+from lazybandit.report.tables import TableValue, one_line
 from lazybandit.store.dataset import lazy_dataset
 from lazybandit.store.layout import blocks, flag_code
 from lazybandit.store.reading import Store
@@ -24,7 +24,7 @@ BLOCK_NUMBERS = 400_000  # of the widest variable in a block
 
 
 @dataclass(frozen=True)
-class Block:
+class CellBlock:
     """Some cells. A cell's number is its place in the flattened sweep."""
 
     cells: Ints
@@ -35,7 +35,7 @@ class Block:
         return self.values[name]
 
 
-class Sweep:
+class StoreView:
     """A store's axes, arms and policies, with its variables left on disk in `data`."""
 
     def __init__(self, path: str | Path) -> None:
@@ -48,7 +48,7 @@ class Sweep:
         self.cells = math.prod(store.shape)
         self._chunks, self._quantities = store.chunks, store.quantities
         self.parameters = [
-            Axis(name, dim, np.asarray(data[name].values, dtype=np.float64))
+            PlotAxis(name, dim, np.asarray(data[name].values, dtype=np.float64))
             for dim in self.sizes
             for name in (store.sampled if dim == "sample" else [dim])
         ]
@@ -70,7 +70,7 @@ class Sweep:
         """The number that stands for a word in `status` or `verdict`."""
         return flag_code(self.data[name].attrs, meaning)
 
-    def holds(self, block: Block, quantity: str) -> Bools:
+    def holds(self, block: CellBlock, quantity: str) -> Bools:
         """The cells that have all of a quantity. A run may be part-way through writing others."""
         held: Bools = block["computed"] >> self._quantities.index(quantity) & 1 == 1
         return held
@@ -109,9 +109,9 @@ class Sweep:
         parts += [f"at {words.setting(self._varying(cell))}"] if self.axes else []
         return ", " + " ".join(parts) if parts else ""
 
-    def columns(self, cell: int, arm: int | None = None) -> dict[str, Entry]:
+    def columns(self, cell: int, arm: int | None = None) -> dict[str, TableValue]:
         """The columns of a table that place a cell, and an arm of it."""
-        row: dict[str, Entry] = {}
+        row: dict[str, TableValue] = {}
         if "sample" in self.sizes:
             row["sample"] = self.position(cell)["sample"]
         row |= {words.symbol(name): value for name, value in self._varying(cell).items()}
@@ -143,7 +143,7 @@ class Sweep:
         """The value of a variable in one cell."""
         return self.data[name].variable.isel(self.position(cell) | more).values[()]
 
-    def blocks(self, names: Iterable[str]) -> Iterator[Block]:
+    def blocks(self, names: Iterable[str]) -> Iterator[CellBlock]:
         """Every cell once, in blocks of whole chunks, with those variables that the store has."""
         variables = {name: self.data[name].variable for name in names if name in self.data}
         width = max(variable.size // self.cells for variable in variables.values())
@@ -155,7 +155,7 @@ class Sweep:
                 name: variable[spans].values.reshape(len(cells), *variable.shape[len(shape) :])
                 for name, variable in variables.items()
             }
-            yield Block(cells, dict(zip(self.sizes, grid, strict=True)), values)
+            yield CellBlock(cells, dict(zip(self.sizes, grid, strict=True)), values)
 
 
 def _enlarged(chunks: Sequence[int], shape: Sequence[int], cells: int) -> list[int]:

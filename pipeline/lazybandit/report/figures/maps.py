@@ -8,7 +8,11 @@ import numpy as np
 import xarray as xr
 
 from lazybandit.report import words
-from lazybandit.report.charts import (
+from lazybandit.report.data.cubes import UNDECIDED, VIOLATED, worst_arm
+from lazybandit.report.data.scan import StoreScan
+from lazybandit.report.data.verdicts import RATIO, RATIO_EDGES, VerdictTally
+from lazybandit.report.figures.figure import Figure
+from lazybandit.report.figures.style import (
     BLUE,
     INK,
     SHAPES,
@@ -20,10 +24,6 @@ from lazybandit.report.charts import (
     policy_scale,
     quantitative,
 )
-from lazybandit.report.cubes import UNDECIDED, VIOLATED, worst_arm
-from lazybandit.report.figure import Figure
-from lazybandit.report.survey import Survey
-from lazybandit.report.verdicts import RATIO, RATIO_EDGES, Verdicts
 
 MEASURES = {"margin": "Margin", "ratio": RATIO.capitalize()}
 TICK_SPACING = 38  # pixels
@@ -177,30 +177,30 @@ def legend_of_marks(data: xr.Dataset, measure: str) -> str:
     return "".join(note for note, needed in notes.items() if needed)
 
 
-def _combined(survey: Survey, plane: xr.Dataset, worst: str, arms: bool) -> str:
+def _combined(scan: StoreScan, plane: xr.Dataset, worst: str, arms: bool) -> str:
     """Say what each tile or point stands for, if that is more than one value."""
-    sweep = survey.sweep
+    sweep = scan.sweep
     over = ["the arms"] * (arms and len(sweep.arms) > 1)
     over += [words.symbol(axis.name) for axis in sweep.axes if axis.name not in plane.dims]
-    if any(survey.cubes[-1].sizes[axis.name] < axis.distinct.size for axis in sweep.axes):
+    if any(scan.cubes[-1].sizes[axis.name] < axis.distinct.size for axis in sweep.axes):
         over.append("neighbouring values that share a bin")
     return f"Worst case, never an average: the {worst} over {words.listed(over)}." if over else ""
 
 
 def _figure(
-    survey: Survey, data: xr.Dataset, spec: Spec, name: str, title: str, caption: str
+    scan: StoreScan, data: xr.Dataset, spec: Spec, name: str, title: str, caption: str
 ) -> Figure:
     gaps = "gap" in data
-    combined = _combined(survey, data, "largest" if gaps else "least", arms=not gaps)
+    combined = _combined(scan, data, "largest" if gaps else "least", arms=not gaps)
     caption = f"{caption} {combined}".strip()
-    if any(axis.sampled for axis in survey.sweep.axes):
+    if any(axis.sampled for axis in scan.sweep.axes):
         caption += " Along a sampled parameter, bins hold equal numbers of samples."
     plane = tuple(str(dim) for dim in data.dims if dim != "policy")
-    return Figure(name, title, caption, spec, data, {}, plane, survey.cubes, combined)
+    return Figure(name, title, caption, spec, data, {}, plane, scan.cubes, combined)
 
 
-def margin_figures(survey: Survey) -> list[Figure]:
-    if (cube := survey.arm_cube()) is None or not np.isfinite(cube["margin"]).any():
+def margin_figures(scan: StoreScan) -> list[Figure]:
+    if (cube := scan.arm_cube()) is None or not np.isfinite(cube["margin"]).any():
         return []
     data = worst_arm(cube)
     plane = [str(dim) for dim in data["margin"].dims]
@@ -216,11 +216,11 @@ def margin_figures(survey: Survey) -> list[Figure]:
             spec = _margin_line(data, plane[0], measure)
         name = "margin" if measure == "margin" else "margin_ratio"
         heading = name, MEASURES[measure], caption + legend_of_marks(data, measure)
-        figures.append(_figure(survey, data[[measure, "alarm"]], spec, *heading))
+        figures.append(_figure(scan, data[[measure, "alarm"]], spec, *heading))
     return figures
 
 
-def histogram_figures(verdicts: Verdicts) -> list[Figure]:
+def histogram_figures(verdicts: VerdictTally) -> list[Figure]:
     """How margin / (1 − β) is distributed, where there are arms enough for that to mean much."""
     if verdicts.histogram.sum() < 100:
         return []
@@ -259,16 +259,16 @@ def histogram_figures(verdicts: Verdicts) -> list[Figure]:
     return [Figure("margin_histogram", "How close the arms come to 1 − β", caption, spec, data)]
 
 
-def gap_figures(survey: Survey) -> list[Figure]:
-    contest = survey.contest
-    if not survey.cubes or not contest or not (contest.bounded or len(contest.policies) > 1):
+def gap_figures(scan: StoreScan) -> list[Figure]:
+    ranking = scan.ranking
+    if not scan.cubes or not ranking or not (ranking.bounded or len(ranking.policies) > 1):
         return []
-    data, plane = survey.cubes[0], [axis.name for axis in survey.plane]
+    data, plane = scan.cubes[0], [axis.name for axis in scan.plane]
     if len(plane) == 2:
-        spec, tie = _gap_map(data, plane, contest.gap_title), "Grey"
+        spec, tie = _gap_map(data, plane, ranking.gap_title), "Grey"
     else:
-        spec, tie = _gap_lines(data, plane[0], contest.gap_title), "Zero"
-    caption = f"How far each policy falls short of {contest.reference}."
+        spec, tie = _gap_lines(data, plane[0], ranking.gap_title), "Zero"
+    caption = f"How far each policy falls short of {ranking.reference}."
     caption += f" {tie} is a tie: the gap is within the noise."
     caption += " Blanks have no result." * bool(data["gap"].isnull().any())
-    return [_figure(survey, data[["gap"]], spec, "gaps", f"Gap to {contest.reference}", caption)]
+    return [_figure(scan, data[["gap"]], spec, "gaps", f"Gap to {ranking.reference}", caption)]

@@ -10,7 +10,11 @@ from lazybandit.compiled import Ints
 from lazybandit.model.arm import Arm
 from lazybandit.model.finite import FiniteArm, MultiStateArm
 from lazybandit.report import words
-from lazybandit.report.charts import (
+from lazybandit.report.data.excerpt import MOST_ARMS, Excerpt, excerpt, spread
+from lazybandit.report.data.scan import StoreScan
+from lazybandit.report.data.view import StoreView
+from lazybandit.report.figures.figure import Figure
+from lazybandit.report.figures.style import (
     BLUE,
     GREY,
     VERMILION,
@@ -20,10 +24,6 @@ from lazybandit.report.charts import (
     panels,
     quantitative,
 )
-from lazybandit.report.excerpt import MOST_ARMS, Excerpt, excerpt, spread
-from lazybandit.report.figure import Figure
-from lazybandit.report.source import Sweep
-from lazybandit.report.survey import Survey
 
 _PLASMA = ("#0d0887", "#5302a3", "#8b0aa5", "#b83289", "#db5c68", "#ed7953", "#f89540", "#fdb42f")
 _MOST_CURVES, _MOST_POINTS = len(_PLASMA), 201
@@ -35,7 +35,7 @@ _MEANING = "The subsidy at which playing and resting are worth the same."
 _NO_INDEX = f"{_MEANING} An arm that is not indexable has no index."
 
 
-def _arms(sweep: Sweep, kind: type) -> Ints:
+def _arms(sweep: StoreView, kind: type) -> Ints:
     """The arms of one kind, or as many of them as a figure offers."""
     arms = np.flatnonzero([isinstance(arm, kind) for arm in sweep.first.entries])
     return arms[spread(arms.size, MOST_ARMS)]
@@ -48,7 +48,7 @@ def _shades(field: str, title: str, labels: Sequence[str | int]) -> Spec:
     return {"field": field, "type": "ordinal", "title": title, "scale": scale, "legend": legend}
 
 
-def _myopic(sweep: Sweep, part: Excerpt) -> xr.Variable:
+def _myopic(sweep: StoreView, part: Excerpt) -> xr.Variable:
     """R(π) of each arm, along those dimensions that change a reward."""
     dims = list({axis.dim: None for axis in sweep.axes if axis.name in ("R0", "R1")})
     belief, rewards = part.data["belief"].values, []
@@ -75,13 +75,13 @@ def _index_curves(data: xr.Dataset, by: str | None = None) -> Spec:
     return {"width": 320, "height": 250, "encoding": {"x": _BELIEF}, "layer": [myopic, curves]}
 
 
-def _belief_figures(survey: Survey) -> list[Figure]:
-    sweep = survey.sweep
+def _belief_figures(scan: StoreScan) -> list[Figure]:
+    sweep = scan.sweep
     keep = {"arm": _arms(sweep, Arm), "belief": spread(sweep.data.sizes["belief"], _MOST_POINTS)}
     # Where the rewards vary, the myopic reward may take as much room as the index.
     budget = 200_000 if {"R0", "R1"} & {axis.name for axis in sweep.axes} else 400_000
     most = {"K": _MOST_CURVES, "beta": _MOST_CURVES}
-    part = excerpt(survey, {"whittle_index": "index"}, budget, keep, most)
+    part = excerpt(scan, {"whittle_index": "index"}, budget, keep, most)
     part.data["myopic"] = _myopic(sweep, part)
     caption = f"{_MEANING} The dashed line is the myopic reward R(π)."
 
@@ -99,13 +99,13 @@ def _belief_figures(survey: Survey) -> list[Figure]:
     return part.figures("index", "Index against belief", caption, spec, ["arm"])
 
 
-def _state_figures(survey: Survey) -> list[Figure]:
-    sweep = survey.sweep
+def _state_figures(scan: StoreScan) -> list[Figure]:
+    sweep = scan.sweep
     keep = {
         "arm": _arms(sweep, FiniteArm),
         "state": spread(sweep.data.sizes["state"], _MOST_POINTS),
     }
-    part = excerpt(survey, {"state_index": "index"}, 30_000, keep, {"beta": _MOST_CURVES})
+    part = excerpt(scan, {"state_index": "index"}, 30_000, keep, {"beta": _MOST_CURVES})
     drawn = ["beta"] if part.data.sizes.get("beta", 1) > 1 else []
     color = {"color": _shades("beta", "β", part.data["beta"].values.tolist())} if drawn else {}
     spec = layer(
@@ -120,11 +120,11 @@ def _state_figures(survey: Survey) -> list[Figure]:
     return part.figures("index_by_state", "Index of each state", _NO_INDEX, spec, drawn)
 
 
-def _rest_figures(survey: Survey) -> list[Figure]:
-    sweep = survey.sweep
+def _rest_figures(scan: StoreScan) -> list[Figure]:
+    sweep = scan.sweep
     states = max(arm.states for arm in sweep.first.entries if isinstance(arm, MultiStateArm))
     keep = {"arm": _arms(sweep, MultiStateArm), "state": spread(states, _MOST_CURVES)}
-    part = excerpt(survey, {"rested_index": "index"}, 50_000, keep)
+    part = excerpt(scan, {"rested_index": "index"}, 50_000, keep)
     spec = layer(
         {"type": "line", "point": {"size": 16}},
         "isValid(datum.index)",
@@ -137,23 +137,23 @@ def _rest_figures(survey: Survey) -> list[Figure]:
     return part.figures("index_by_rests", "Index as an arm rests", _NO_INDEX, spec)
 
 
-def index_figures(survey: Survey) -> list[Figure]:
+def index_figures(scan: StoreScan) -> list[Figure]:
     """The index of each kind of arm that the store has."""
     makers = {
         "whittle_index": _belief_figures,
         "state_index": _state_figures,
         "rested_index": _rest_figures,
     }
-    return [f for name, make in makers.items() if name in survey.sweep.data for f in make(survey)]
+    return [f for name, make in makers.items() if name in scan.sweep.data for f in make(scan)]
 
 
-def value_figures(survey: Survey) -> list[Figure]:
-    sweep = survey.sweep
+def value_figures(scan: StoreScan) -> list[Figure]:
+    sweep = scan.sweep
     if "play_value" not in sweep.data:
         return []
     most = {"arm": MOST_ARMS, "subsidy": 6, "belief": _MOST_POINTS}
     keep = {dim: spread(sweep.data.sizes[dim], count) for dim, count in most.items()}
-    part = excerpt(survey, {"play_value": "play", "rest_value": "rest"}, 50_000, keep)
+    part = excerpt(scan, {"play_value": "play", "rest_value": "rest"}, 50_000, keep)
     part.data["subsidy"] = [f"η = {words.number(eta, 10)}" for eta in part.data["subsidy"].values]
 
     actions = ["play", "rest"]

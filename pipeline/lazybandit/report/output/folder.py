@@ -8,7 +8,7 @@ from lazybandit.errors import InputError
 from lazybandit.files.whole import write_whole
 
 
-class Folder:
+class ReportFolder:
     """Notes each file written. At the end, removes those that only an earlier report wrote."""
 
     def __init__(self, root: Path, kind: str = "report") -> None:

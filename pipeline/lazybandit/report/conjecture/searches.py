@@ -8,23 +8,23 @@ import numpy as np
 
 from lazybandit.errors import InputError
 from lazybandit.report import words
-from lazybandit.report.tables import Entry, Table, show
-from lazybandit.report.verdicts import LISTED, RATIO
+from lazybandit.report.data.verdicts import LISTED, RATIO
+from lazybandit.report.tables import Table, TableValue, show
 from lazybandit.solvers.results import Witness
 from lazybandit.wording import counted
 
-Found = dict[str, Any]  # an entry of "closest" in search.json
+SearchItem = dict[str, Any]  # an entry of "closest" in search.json
 RECORD = "search.json"
 _FORMAT_VERSION = 1
 _RANGES = ("beta", "p00", "p10", "rho0", "rho1")
 
 
-def _arm(entry: Found) -> Found:
-    arm: Found = entry.get("Arm") or entry["MultiStateArm"]
+def _arm(entry: SearchItem) -> SearchItem:
+    arm: SearchItem = entry.get("Arm") or entry["MultiStateArm"]
     return arm
 
 
-class Search:
+class SearchRecord:
     """The record of one search. `closest` has its closest calls, the worst first."""
 
     def __init__(self, folder: Path) -> None:
@@ -45,7 +45,7 @@ class Search:
         self.command: str = self._record["command"]
         self.two_state = self._record["states"] == 2
         self.kind = {2: "two-state", 3: "three-state"}.get(self._record["states"], "multi-state")
-        self.closest: list[Found] = self._record["closest"]
+        self.closest: list[SearchItem] = self._record["closest"]
         self.violations = [entry for entry in self.closest if entry["verdict"] == "violated"]
 
     def outcome(self) -> str:
@@ -81,13 +81,13 @@ class Search:
         )
 
     def table(self) -> Table:
-        rows: list[dict[str, Entry]] = []
+        rows: list[dict[str, TableValue]] = []
         for entry in self.closest[:LISTED]:
             arm = _arm(entry)
             place = {"beta": entry["beta"], "K": arm["K"]} | {
                 n: arm[n] for n in _RANGES if n in arm
             }
-            row: dict[str, Entry] = {words.symbol(name): float(v) for name, v in place.items()}
+            row: dict[str, TableValue] = {words.symbol(name): float(v) for name, v in place.items()}
             rows.append(
                 row
                 | {
@@ -103,20 +103,20 @@ class Search:
         part = words.part(len(rows), len(self.closest))
         return Table(rows, formats, caption=f"The closest calls, one from each start{part}.")
 
-    def arm(self, entry: Found) -> tuple[str, str]:
+    def arm(self, entry: SearchItem) -> tuple[str, str]:
         """β and K, and then a sentence on the rest of the arm."""
         others = dict(_arm(entry))
         lead = words.setting({"beta": entry["beta"], "K": float(others.pop("K"))})
         values = (f"{words.symbol(name)} = {words.nested(v)}" for name, v in others.items())
         return lead, f"Rounded, the arm has {words.listed(values)}. "
 
-    def witness(self, entry: Found) -> Witness:
+    def witness(self, entry: SearchItem) -> Witness:
         found = entry["witness"]
         curve = np.array(found["curve_subsidies"]), np.array(found["curve_advantages"])
         ends = tuple(found["subsidies"]), tuple(found["advantages"])
         return Witness(*ends, found["error"], *curve, belief=found["belief"])
 
-    def witness_file(self, entry: Found) -> str:
+    def witness_file(self, entry: SearchItem) -> str:
         path = self.folder / Path(entry["file"]).name
         try:
             return path.read_text(encoding="utf-8")

@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from lazybandit.report.charts import Spec
+from lazybandit.report.figures.style import Spec
 
 FOOT = {"orient": "bottom", "offset": 10, "fontSize": 10, "color": "#555555", "anchor": "middle"}
 

@@ -1,0 +1,1 @@
+"""From a store to small tables: counts, worst cases and excerpts."""

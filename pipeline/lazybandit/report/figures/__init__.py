@@ -1,0 +1,1 @@
+"""From small tables to charts."""
