@@ -12,6 +12,11 @@ _received: list[tuple[int, float]] = []
 _holding = threading.local()
 
 
+def received() -> bool:
+    """Whether a signal has come, for any thread that waits."""
+    return bool(_received)
+
+
 def check() -> None:
     """Raise if a signal has come. Python drops an exception that lands in a destructor."""
     if _received and threading.current_thread() is threading.main_thread():

@@ -1,14 +1,19 @@
 import codecs
 import csv
+import datetime
 import io
 import math
 import random
+import re
 import unicodedata
+import zipfile
 
+import openpyxl
+import pandas as pd
 import pytest
 
 from lazybandit import InputError
-from lazybandit.config.arms_file import read_arms
+from lazybandit.config.arms_file import read_arms, read_cases
 from tests.files.saving import reading
 
 CLEAN = """\
@@ -50,6 +55,11 @@ LAYOUTS = {
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "empty first column": "".join(f",{line}\n" for line in CLEAN.splitlines()),
     "no last line end": CLEAN.rstrip(),
+    "pandas": pd.DataFrame(ARMS).to_csv(),
+    "pandas, filtered": pd.DataFrame(ARMS, index=[7, 3]).to_csv(),
+    "pandas, twice": pd.read_csv(io.StringIO(pd.DataFrame(ARMS).to_csv())).to_csv(),
+    "pandas, reset": pd.DataFrame(ARMS).reset_index().to_csv(),
+    "R": pd.DataFrame(ARMS, index=["1", "2"]).to_csv(quoting=csv.QUOTE_NONNUMERIC),
     "remarks": HEADER + ",Remarks\n" + BODY.replace("\n", ',"new, 0,5"\n'),
 }
 
@@ -120,6 +130,24 @@ def test_names_stay_as_typed(read, delimiter):
         ("p00,p10\n", "row 1: the header has no arms below it"),
         ('name,K\na,1\n"b,2\nc,3\n', "row 3: a quote is left open"),
         ("name,count\na,2\nb,3\nTotal,5\n", "row 4, column A: 'Total' looks like a sum"),
+        ("name,count\na,2\nSubtotal,2\nb,3\n", "row 3, column A: 'Subtotal' looks like a sum"),
+        ("name,count\na,2\nb,3\nTotal (2 links),5\n", "row 4, .* looks like a sum"),
+        ("name,count\na,2\nb,3\n,5\n", "row 4, column B: '5' looks like a sum"),
+        ("name,count,p00\na,2,.7\nb,3,.6\nYhteensä,5,\n", "row 4, .* looks like a sum"),
+        ("count,p00\n2,.7\n3,.6\n5,\n", "row 4, .* looks like a sum"),
+        ("count,p00\n2,.1\n3,.6\n5,.7\n", "row 4, .* looks like a sum"),
+        ("name,p00,K\na,.7,1\nb,.6,2\nc,.1,2\nMean,.47,1.67\n", "row 5, .* or an average"),
+        ("name,p00\na,.7\nb,.6\n,.65\n", "row 4, .* or an average"),
+        ("name,p00\na,.7\nSource: the lab,\n", "row 3, column A: .* like a footnote"),
+        ("name,p00\na,.7\nmeasured in June,\n", "row 3, column A: .* like a footnote"),
+        ("name,p00\na,.7\n,\nConfidential,\n", "row 4, column A: .* like a footnote"),
+        ("name,p00\nNorth site,\na,.7\n", "row 2, column A: .* like a footnote or a heading"),
+        ("name,p00\na,.7\n* estimated\n", "row 3, column A: .* like a footnote"),
+        ("p00,K\n.7,1\nSee the log,\n", "row 3, column A: .* like a footnote"),
+        ("name\na\nb\n\nMeasured in June\n", "row 5, column A: .* like a footnote"),
+        (",p00\n5,.1\n5,.2\n", "row 2, column A: '5' has no heading"),
+        (",p00\na,.1\nb,.2\n", "row 2, column A: 'a' has no heading"),
+        ("p01,p10\n.1,.2\n", "It is 1 − p00"),
         ("K,notes\n1,\n,see above\n", "row 3: there is a note but no arm"),
         ("name,K\nЛиния,1\n".encode("cp1251"), "line 2: the text is neither UTF-8 nor Windows"),
         ("name,K\nné,1\n".encode() + b"\xe9,2\n", "line 3: the text is neither"),
@@ -170,3 +198,81 @@ def test_a_mangled_file_gives_arms_or_one_message(read):
         except InputError:
             refused += 1
     assert 0 < refused < 400
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "K\n1\n2\n3\n",
+        "name,count,p00\na,1,0.1\nb,2,0.2\nc,3,0.3\n",
+        "name,p00\nlink 1,0.1\nlink 2,0.2\nlink 3,\n",
+        "name,p00\nmin,0.1\nbaseline,\nmax,0.9\n",
+        "name,p00\nfirst link,0.1\nsum rate,0.2\ntotal outage,0.9\n",
+    ],
+)
+def test_arms_that_only_resemble_sums_and_footnotes(read, content):
+    assert len(read(content)) == 3
+
+
+def workbook(*sheets, change=lambda book: None):
+    book = openpyxl.Workbook()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    change(book)
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def test_a_workbook_gives_what_its_csv_gives(read):
+    pd.DataFrame(ARMS).to_excel(saved := io.BytesIO())
+    assert read(saved.getvalue()) == ARMS
+    rows = [["My arms"], [], list(ARMS[0]), ["Zürich", 1, "0.7", "7%", -0.25, 3.0], []]
+    rows.append(["café", 4, 0.625, 0.2, 1250.5, "∞"])
+    legend = [["p00", "stays bad"], ["K", "transitions"]]
+    assert read(workbook(legend, rows, change=lambda b: b["Sheet2"].merge_cells("A1:C1"))) == ARMS
+    assert read(workbook([["R1", "K"], [1.125]])) == [{"R1": 1.125}]
+
+
+def test_a_formula_in_a_workbook_gives_its_saved_result(read):
+    source = zipfile.ZipFile(io.BytesIO(workbook([["p00", "p10"], [0.75, "=1-A2"]])))
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as calculated:
+        for name in source.namelist():
+            calculated.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>0.25</v>", source.read(name)))
+    assert read(saved.getvalue()) == [{"p00": 0.75, "p10": 0.25}]
+
+
+@pytest.mark.parametrize(
+    ("sheets", "merged", "message"),
+    [
+        ([[["p00", "K"], ["=1/2", 1]]], "", "row 2, column A: p00 is '=1/2'"),
+        ([[["p00", "K"], ["#DIV/0!", 1]]], "", "row 2, column A: p00 is '#DIV/0!'"),
+        ([[["K"], [datetime.date(2024, 5, 1)]]], "", "row 2, column A: K is '2024-05-01"),
+        ([[["K"], [1, 2]]], "", "row 2, column B: '2' has no heading"),
+        ([[["p00", "K"], [0.1, 1], [0.2]]], "B2:B3", "cells B2:B3: they are merged"),
+        ([[["K"], [1]], [["K"], [2]]], "", "each has a table of arms"),
+    ],
+)
+def test_a_doubtful_workbook(read, sheets, merged, message):
+    content = workbook(*sheets, change=lambda book: merged and book["Sheet1"].merge_cells(merged))
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_a_workbook_that_unpacks_past_the_limit(read):
+    with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", bytes(65 * 2**20))
+    with pytest.raises(InputError, match="limit of 64 MiB"):
+        read(saved.getvalue())
+
+
+def test_cases_take_own_parameters_formulas_and_lists(tmp_path):
+    columns = ["name", "p00", "K", "k", "q", "assumed.K", "v"]
+    read = reading(lambda path: read_cases(path, columns), tmp_path / "cases.csv")
+    assert read("Name;P00;k;K;Assumed K;v\nslow;min(1, 2*q);0,5;2;inf;[1, 2]\n") == [
+        {"name": "slow", "p00": "min(1, 2*q)", "k": 0.5, "K": 2, "assumed.K": math.inf, "v": [1, 2]}
+    ]
+    for cell in ("n/a", "${q}", "1/2", "2*r"):
+        with pytest.raises(InputError, match="row 2, column A: p00 is"):
+            read(f"p00,K\n{cell},1\n")

@@ -1,23 +1,25 @@
-"""Read KEY=VALUE from the command line. Hydra's sweeps become lists and ranges of one cube."""
+"""Read KEY=VALUE from the command line, and apply it. Hydra's sweeps become axes of one cube."""
 
-import math
+import copy
 import re
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 from lazybandit.errors import InputError
 from lazybandit.experiment import keys
-from lazybandit.files.yaml import scalar
+from lazybandit.files.values import TEXT_KEYS, parse_value
 
-RESET = object()  # the value of ~KEY
+_TEXT_OR_LIST_KEYS = frozenset({"arms", "cases", "setup", "directives"})
+_NAMED_KEYS = frozenset({"compute", "policies"})
+_ORDERED_KEYS = frozenset({"arms", "cases", "initial_beliefs", "availability", "rho", "belief"})
 
-# Hydra's grammar has no accents and no second `=`, so these are taken as they were typed.
-_TEXT_KEYS = frozenset(
-    {"name", "store", "report", "out", "queue", "account", "walltime", "address", "host"}
-    | {"scheduler_file", "tls_ca_file", "tls_cert", "tls_key", "logs", "python", "interface"}
-)
-_TEXT_OR_LIST_KEYS = frozenset({"arms", "setup", "directives"})
-_ESCAPED = re.compile(r"_U([0-9a-f]{6})_")
+
+class Removal(NamedTuple):
+    """The value of ~KEY. With ~KEY=VALUE, the key must have that value."""
+
+    expected: Any = None
+
+
+RESET = Removal()
 
 
 class Override(NamedTuple):
@@ -26,67 +28,75 @@ class Override(NamedTuple):
 
 
 def parse_override(line: object) -> Override:
-    key, equals, value = str(line).partition("=")
-    key, value = key.strip(), value.strip()
+    key, equals, text = (part.strip() for part in str(line).partition("="))
     path = re.sub(r"\[(\d+)\]", r".\1", key.lstrip("+~")).split(".")
     if key.startswith("~") and all(path):
-        return Override(path, RESET)
-    if not (isinstance(line, str) and equals and value and all(path)):
+        return Override(path, Removal(_value(path, text)) if text else RESET)
+    if not (isinstance(line, str) and equals and text and all(path)):
+        meant = re.fullmatch(r"([\w.]+): ?(\S.{0,60})", key)
         raise InputError(
-            f"{keys.brief(line)} is no override. Write KEY=VALUE without spaces, "
-            "as in beta=0.9,0.99."
+            f"{keys.brief(line)} is no override. "
+            + (
+                f"Write = in place of the colon: {meant[1]}={meant[2]}."
+                if meant
+                else "Write KEY=VALUE without spaces, as in beta=0.9,0.99."
+            )
         )
-    if path[-1] in _TEXT_KEYS or (path[-1] in _TEXT_OR_LIST_KEYS and value[0] not in "[{"):
-        if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
-            return Override(path, value[1:-1])
-        return Override(path, None if value == "null" else value)
-    numbers = [scalar(item.strip()) for item in value.split(",")]
-    if all(type(number) in (int, float) for number in numbers):  # no need to load the grammar
-        return Override(path, numbers if len(numbers) > 1 else numbers[0])
-    return Override(path, _parsed(key, value))
+    return Override(path, _value(path, text))
 
 
-def _parsed(key: str, text: str) -> Any:
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-    from hydra.errors import HydraException
-
-    escaped = re.sub(r"[^\x00-\x7f]|=|_(?=U)", lambda found: f"_U{ord(found[0]):06x}_", text)
-    try:
-        return _plain(OverridesParser.create().parse_override(f"key={escaped}")._value)
-    except InputError as error:
-        raise InputError(f"{key} is {keys.brief(text)}, {error}") from None
-    except (HydraException, RecursionError, ValueError, ArithmeticError):
+def _value(path: list[str], text: str) -> Any:
+    key, last = ".".join(path), "" if path[0] == "let" else path[-1]
+    if key == "arms" and text.isdecimal():
         raise InputError(
-            f"{key} is {keys.brief(text)}, which cannot be read. Write a value, a list such as "
-            "0.9,0.99 or [0.9,0.99], or range(START,STOP,STEP), and close each bracket and quote."
-        ) from None
+            f"arms is {text}, but it is a list of arms or the path of a file. "
+            f"For {text} copies of one arm, write arms=[{{count:{text}}}] or arms.0.count={text}."
+        )
+    if last in TEXT_KEYS or (last in _TEXT_OR_LIST_KEYS and text[0] not in "[{"):
+        if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
+            return text[1:-1]
+        return None if text == "null" else text
+    if re.search(r"\bglob\s*\(", text) and last not in _NAMED_KEYS:
+        raise InputError(
+            f"{key} is {keys.brief(text)}, but glob(...) chooses only among compute and policies."
+        )
+    if re.search(r"\bshuffle\s*\(", text) and last in _ORDERED_KEYS:
+        raise InputError(
+            f"{key} is {keys.brief(text)}, but its order matters. Leave out shuffle(...)."
+        )
+    return parse_value(key, text)
 
 
-def _plain(value: Any) -> Any:
-    from hydra.core.override_parser import types
-
-    if isinstance(value, types.ChoiceSweep):
-        return _plain(value.list)
-    if isinstance(value, types.RangeSweep):
-        return _range(*(Fraction(str(end)) for end in (value.start, value.stop, value.step)))
-    if isinstance(value, types.IntervalSweep):
-        return {"low": value.start, "high": value.end}
-    if isinstance(value, types.QuotedString):
-        return _unescaped(value.text)
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    if isinstance(value, dict):
-        return {_plain(key): _plain(item) for key, item in value.items()}
-    return scalar(_unescaped(value)) if isinstance(value, str) else value
-
-
-def _unescaped(text: str) -> str:
-    return _ESCAPED.sub(lambda found: chr(int(found[1], 16)), text)
-
-
-def _range(start: Fraction, stop: Fraction, step: Fraction) -> dict[str, float]:
-    """Count in exact decimals: in floats, range(0.1,0.4,0.1) would include its stop."""
-    num = math.ceil((stop - start) / step) if step else 0
-    if num < 1:
-        raise InputError("which is empty. The step must lead from the start towards the stop.")
-    return {"start": float(start), "stop": float(start + (num - 1) * step), "num": num}
+def apply(data: dict[str, Any], path: list[str], value: Any, defaults: Any = None) -> None:
+    """Set a value. A removal deletes an item of a list, and gives a key its default back."""
+    node: Any = data
+    for depth, part in enumerate(path, 1):
+        at: Any = part
+        if isinstance(node, list):
+            if not (part.isdecimal() and len(part) < 10 and (at := int(part)) < len(node)):
+                raise InputError(
+                    f"{'.'.join(path)} does not exist: {'.'.join(path[: depth - 1])} is a list "
+                    f"of {len(node)}, numbered from 0."
+                )
+        else:
+            at = next((key for key in node if str(key) == part), part)  # K.probabilities.4
+        if depth < len(path):
+            if not isinstance(node[at] if isinstance(node, list) else node.get(at), dict | list):
+                node[at] = {}
+            node, defaults = node[at], defaults.get(at) if isinstance(defaults, dict) else None
+    if not isinstance(value, Removal):
+        node[at] = value
+        return
+    present = node[at] if isinstance(node, list) else node.get(at)
+    if value.expected not in (None, present):
+        name = ".".join(path)
+        raise InputError(
+            f"~{name} is given the value {keys.brief(value.expected)}, but {name} is "
+            f"{keys.brief(present)}. Write ~{name} alone, or ~{name}.0 for a list's first item."
+        )
+    if isinstance(defaults, dict) and isinstance(node, dict) and at in defaults:
+        node[at] = copy.deepcopy(defaults[at])
+    elif isinstance(node, list) or at in node:
+        del node[at]
+    else:
+        node[at] = None  # so that a misspelt key is noticed

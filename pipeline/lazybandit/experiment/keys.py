@@ -1,18 +1,34 @@
 """Checks of a config's keys and words, with a suggestion for one that is misspelt."""
 
 import difflib
+import fnmatch
 import math
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from lazybandit.errors import InputError
-from lazybandit.files.yaml import scalar
+from lazybandit.files.values import Choice as Choice
+from lazybandit.files.values import refuse_function, scalar
 from lazybandit.model import checks
 
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring, _BRIEF.maxlevel = 80, 2
 _LOOKALIKES = str.maketrans({"o": "0", "l": "1", "β": "beta", "ρ": "rh0", "_": "", ".": ""})
+_COMPLEMENTS = {"p01": "p00", "p11": "p10"}
+# What other tools and papers call our keys, and keys that lie a level down whatever the config.
+_MEANT = {
+    "beta": ("gamma", "discount", "discount_factor"),
+    "plays": ("budget", "channels"),
+    "policies": ("policy",),
+    "compute": ("quantity", "quantities"),
+    "arms.0.count": ("count", "copies", "n_arms", "num_arms", "n", "m"),
+    "arms.0.belief": ("belief",),
+    "paper.grid_step": ("grid_step",),
+    "cluster.workers": ("n_workers", "n_jobs", "jobs", "processes", "threads", "cores", "cpus"),
+    **{f"cluster.{key}": (key,) for key in ("account", "walltime", "memory", "address")},
+    "cluster.queue": ("queue", "partition"),
+}
 
 
 def brief(value: object) -> str:
@@ -22,12 +38,19 @@ def brief(value: object) -> str:
 
 def suggestion(word: object, known: Iterable[str]) -> str:
     """A sentence that names the closest known word, if one is close."""
-    typed = str(word)[:100].casefold()
+    typed, known = str(word)[:100].casefold(), known if isinstance(known, Mapping) else list(known)
+    if (other := typed[:-3] + _COMPLEMENTS.get(typed[-3:], "?")) in known:
+        return f"{typed} is 1 − {other}, so give {other} instead. "
+    sections = known.items() if isinstance(known, Mapping) else ()
+    below = [f"{name}.{word}" for name, keys in sections if isinstance(keys, dict) and word in keys]
+    below += [key for key, names in _MEANT.items() if typed in names and key.split(".")[0] in known]
+    if below:
+        return f"Did you mean {below[0]}? "
     spellings = {name.casefold().translate(_LOOKALIKES): name for name in known}
     close = difflib.get_close_matches(typed.translate(_LOOKALIKES), spellings, 3)
     if not close:
         return ""
-    # p01 is as close to p00 as to p10, but has the very letters of p10.
+    # Of names that are equally close, the one with the very letters is the likeliest.
     best = min((spellings[name] for name in close), key=lambda name: sorted(name) != sorted(typed))
     return f"Did you mean {best}? "
 
@@ -63,8 +86,13 @@ def word(key: str, value: object, known: Collection[str]) -> str:
 
 
 def words(key: str, value: object, known: Collection[str]) -> tuple[str, ...]:
-    """One known word or several, in the order of `known`."""
-    chosen = {word(key, item, known) for item in (value if isinstance(value, list) else [value])}
+    """One known word or several, in the order of `known`. `w*` is a pattern, and `~w*` excludes."""
+    chosen: set[str] = set()
+    for item in value if isinstance(value, list) else [value]:
+        pattern = item.removeprefix("~") if isinstance(item, str) else item
+        matches = fnmatch.filter(known, pattern) if isinstance(item, str) else []
+        matches = matches or [word(key, pattern, known)]
+        chosen = chosen.union(matches) if pattern == item else chosen.difference(matches)
     if not chosen:
         raise InputError(f"{key} is empty, but needs one or more of {', '.join(known)}.")
     return tuple(name for name in known if name in chosen)
@@ -76,6 +104,8 @@ def numeric(key: str, value: object) -> object:
         raise InputError(f"{key} is {brief(value)}, but it must be a single number.")
     if isinstance(value, str) and type(number := scalar(value)) in (int, float):
         return number
+    if isinstance(value, str):
+        refuse_function(key, value)
     if isinstance(value, str) and "," in value:
         raise InputError(
             f"{key} is {brief(value)}, but it must be a number. Write a decimal point, or put a "

@@ -17,7 +17,8 @@ _MARKS = {  # UTF-32 first, since its little-endian mark begins with that of UTF
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+ZIP = b"PK\x03\x04"  # how an .xlsx file begins
+_WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
 # Western text has its accents among plain letters. These bytes are none of its characters, or
 # part of a UTF-8 one, or a word in another script.
@@ -26,9 +27,14 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def read_text(path: str | Path) -> str:
+def read_text(path: str | Path, data: bytes | None = None) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with "\\n" for line ends."""
-    text = _decode(_read_bytes(Path(path)), str(path))
+    if (data := read_bytes(Path(path)) if data is None else data).startswith(_WORKBOOKS):
+        raise InputError(
+            f"{path} is a workbook or an archive, not text. Save a table as .xlsx or CSV, and "
+            "name it under arms or cases in a sweep file."
+        )
+    text = _decode(data, str(path))
     # Joined files have a byte-order mark in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -48,7 +54,7 @@ def composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)  # a pipe has no size to ask for
@@ -59,8 +65,6 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read as a file: {cause}.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB.")
-    if data.startswith(_WORKBOOKS):
-        raise InputError(f"{path} is a workbook or an archive, not text. Save it as CSV.")
     return data
 
 

@@ -4,7 +4,6 @@ PyYAML only parses here. Its constructors follow YAML 1.1, in which `1e-3` is te
 `no` is false and `12:00:00` is 43200; they also accept a key twice, and have no limits.
 """
 
-import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,18 +13,10 @@ import yaml
 
 from lazybandit.errors import InputError
 from lazybandit.files.text import MAX_FILE_BYTES, composed, read_text
+from lazybandit.files.values import MAX_DEPTH, MAX_VALUES, NULLS, TEXT_KEYS, refuse_function, scalar
 
-MAX_DEPTH = 32
-MAX_VALUES = 1_000_000  # counted with every alias written out
-
-# Under these keys `007` and `1.10` are what the user typed, not 7 and 1.1.
-_TEXT_KEYS = frozenset({"name", "store", "report", "queue", "account", "walltime", "logs"})
-_NULLS = frozenset({"", "~", "null", "Null", "NULL"})
-_WORDS = {"true": True, "false": False}
-_INTEGER = re.compile(r"[-+]?[0-9]{1,300}(_[0-9]{3}){0,9}")
-_DECIMAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
-_INFINITY = re.compile(r"[-+]?(\.?inf|infinity|∞)")
 _TAGS = {None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "seq", "map"))}
+_TIGHT_COLON = re.compile(r"[ -]*([A-Za-z_][\w.]{0,40})(:(?![\s/])| ?= ?)(\S{1,60})")  # beta:0.9
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -39,22 +30,10 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
     if data is None:
         return {}
     if not isinstance(data, dict):
+        if found := _TIGHT_COLON.match(str(data)):
+            raise InputError(f"{path}: {_spaced(found)}")
         raise InputError(f"{path} must hold keys and values, such as `beta: 0.9`, one a line.")
     return data
-
-
-def scalar(text: str) -> Any:
-    """What an unquoted value means."""
-    if text in _NULLS:
-        return None
-    word = text.lower().replace("−", "-")
-    if _INTEGER.fullmatch(word):
-        return int(word)
-    if _DECIMAL.fullmatch(word) and math.isfinite(value := float(word)):
-        return value
-    if _INFINITY.fullmatch(word):
-        return -math.inf if word[0] == "-" else math.inf
-    return _WORDS.get(word, text)
 
 
 def _plain_spaces(text: str) -> str:
@@ -66,9 +45,12 @@ def _syntax_message(name: str, text: str, error: yaml.YAMLError) -> str:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return f"{name} is not valid YAML: {str(error).splitlines()[0]}. Save it as plain text."
     mark = error.problem_mark
-    line = "".join(text.split("\n")[mark.line : mark.line + 1])
+    lines = text.split("\n")
+    line = "".join(lines[mark.line : mark.line + 1])
     if "\t" in line[: mark.column + 1]:
         cure = "Indent with spaces, not tabs."
+    elif found := next(filter(None, map(_TIGHT_COLON.match, lines[: mark.line + 1][-3:])), None):
+        cure = _spaced(found)
     elif line.startswith("```"):
         cure = "Delete the ``` lines that were copied with the text."
     elif "nesting" in str(error.problem):  # the parser looks ahead, and has a limit of its own
@@ -80,6 +62,10 @@ def _syntax_message(name: str, text: str, error: yaml.YAMLError) -> str:
         opened = error.context_mark
         cure += f" from line {opened.line + 1} on." if opened and opened.line < mark.line else "."
     return f"{name}, line {mark.line + 1}, column {mark.column + 1}: {error.problem}. {cure}"
+
+
+def _spaced(found: re.Match[str]) -> str:
+    return f"A key needs a colon and a space after it: write `{found[1]}: {found[3]}`."
 
 
 def _line(event: Any) -> int:
@@ -152,7 +138,7 @@ class _Builder:
             result = self.mapping(depth + 1)
         elif isinstance(event, yaml.SequenceStartEvent):
             result = [self.value(item, depth + 1) for item in self.items()]
-        elif event.style or str(event.tag).endswith("str") or (text and event.value not in _NULLS):
+        elif event.style or str(event.tag).endswith("str") or (text and event.value not in NULLS):
             result = event.value
         else:
             result = scalar(event.value)
@@ -174,7 +160,11 @@ class _Builder:
             if key in lines:
                 self.fail(event, f"{key} is given twice, first on line {lines[key]}. Keep one.")
             lines[key] = _line(event)
-            own[key] = self.value(self.next(), depth, text=key in _TEXT_KEYS)
+            own[key] = self.value(self.next(), depth, text=key in TEXT_KEYS)
+            if own[key] is None and (found := _TIGHT_COLON.match(str(key))):
+                self.fail(event, _spaced(found))
+            if isinstance(own[key], str) and key not in TEXT_KEYS:
+                refuse_function(f"{self.name}, line {_line(event)}: {key}", own[key])
             if key == "name" and isinstance(own[key], str):  # a path keeps its very characters
                 own[key] = composed(own[key])
             if key == "<<":
