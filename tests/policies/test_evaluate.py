@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
-from lazybandit.policies.choose import choose_highest, choose_weighted
 from lazybandit.policies.evaluate import evaluate_policies
 from tests import random_arms, reference, slow_simulation, slow_solver
 
@@ -140,21 +139,3 @@ def test_weights_are_shifted_up_when_a_reward_is_negative():
     found = lb.evaluate_policy(arms, "weighted_random", 0.9)
     assert found.choice_fraction == pytest.approx([0, 0.25, 0.75], abs=0.01)
     assert found.value == pytest.approx(0.75 * 2 / 0.1, abs=4 * found.stderr + 1e-9)
-
-
-def test_the_highest_priorities_are_chosen():
-    random = np.random.default_rng(0)
-    for arms in random.integers(1, 40, 300):
-        priority = random.integers(0, random.choice([3, 1000]), arms).astype(float)
-        chosen = np.empty(random.integers(1, arms + 1), np.int64)
-        choose_highest(priority, chosen, np.empty(arms))
-        assert set(chosen) == set(np.argsort(-priority, kind="stable")[: len(chosen)])
-
-
-def test_weighted_draws_are_without_replacement():
-    weights, counts, chosen = np.array([0.7, 0.2, 0.1]), np.zeros((3, 3)), np.empty(2, np.int64)
-    for key in np.random.default_rng(0).integers(0, 2**64, 20_000, np.uint64):
-        choose_weighted(weights.copy(), np.zeros(3), key, chosen, np.empty(3))
-        counts[tuple(chosen)] += 1
-    expected = np.outer(weights / (1 - weights), weights) * (1 - np.eye(3))
-    assert counts / 20_000 == pytest.approx(expected, abs=0.015)

@@ -1,8 +1,13 @@
-"""Choose the arms to play in one session, in time close to linear in the number of arms."""
+"""Random numbers, and the choice of the arms to play in one session on many paths."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lazybandit.compiled import Floats, Ints, inner_kernel
+
+Keys = NDArray[np.uint64]
+_ROUNDING = 1e-15
+_FEW_PLAYS = 12  # up to here, a vectorised pass for each play is faster than quickselect
 
 
 @inner_kernel
@@ -30,9 +35,9 @@ def _move_forward(values: Floats, low: int, high: int, pivot: float, ties: bool)
 
 
 @inner_kernel
-def _select(values: Floats, rank: int) -> float:
+def _select(values: Floats, size: int, rank: int) -> float:
     """Quickselect: the value that has `rank` others before it in falling order."""
-    low, high = 0, len(values)
+    low, high = 0, size
     while True:
         a, b, c = values[low], values[(low + high) // 2], values[high - 1]
         pivot = max(min(a, b), min(max(a, b), c))
@@ -48,61 +53,89 @@ def _select(values: Floats, rank: int) -> float:
 
 
 @inner_kernel
-def choose_highest(priority: Floats, chosen: Ints, scratch: Floats) -> None:
-    """Fill `chosen` with the arms of highest priority. Ties go to the lowest numbers."""
-    arms, plays = len(priority), len(chosen)
-    if plays == 1:
-        best, top = 0, priority[0]
-        for m in range(1, arms):
-            best, top = (m, priority[m]) if priority[m] > top else (best, top)
-        chosen[0] = best
+def choose_highest(priority: Floats, tie: float, chosen: Ints, scratch: Floats) -> None:
+    """Fill `chosen` [play, path] from `priority` [arm, path], which it overwrites.
+
+    Priorities that differ only by rounding, or by less than `tie`, go to the lowest arm number.
+    """
+    (arms, paths), plays = priority.shape, len(chosen)
+    for m in range(arms):
+        for p in range(paths):
+            priority[m, p] -= m * (tie + _ROUNDING * abs(priority[m, p]))
+    if plays <= _FEW_PLAYS:
+        for k in range(plays):
+            for p in range(paths):
+                scratch[p], chosen[k, p] = -np.inf, 0
+            for m in range(arms):
+                for p in range(paths):
+                    value, top, best = priority[m, p], scratch[p], chosen[k, p]
+                    chosen[k, p] = best + (m - best) * (value > top)
+                    scratch[p] = max(value, top)
+            for p in range(paths):
+                priority[np.uint64(chosen[k, p]), p] = -np.inf
         return
-    for m in range(arms):
-        scratch[m] = priority[m]
-    least, count = _select(scratch, plays - 1), 0
-    for m in range(arms):
-        chosen[count] = m
-        count += priority[m] > least
-    for m in range(arms):
-        if priority[m] == least:
-            chosen[count] = m
-            count += 1
-            if count == plays:
-                return
+    for p in range(paths):
+        for m in range(arms):
+            scratch[m] = priority[m, p]
+        least, count = _select(scratch, arms, plays - 1), 0
+        for m in range(arms):
+            chosen[count, p] = m
+            count += priority[m, p] > least
+        for m in range(arms):
+            if count < plays and priority[m, p] == least:
+                chosen[count, p] = m
+                count += 1
 
 
 @inner_kernel
 def choose_weighted(
-    weights: Floats, gains: Floats, key: np.uint64, chosen: Ints, running: Floats
-) -> float:
+    weights: Floats, gains: Floats, keys: Keys, chosen: Ints, running: Floats, rewards: Floats
+) -> None:
     """Draw `chosen` without replacement, in proportion to `weights`, which it overwrites.
 
-    Returns the luck of the draws: the `gains` of the arms drawn, less their expectation.
+    Takes the noise of the draws off `rewards`: the `gains` of the arms drawn, less their mean.
+    An arm with a negative weight is never drawn, and -1 fills the places that are left over.
     """
-    arms = len(weights)
-    luck = total = remaining = expected = 0.0
-    drawn = attempts = 0
-    while drawn < len(chosen):
-        if remaining <= total / 2:  # at the start, and once most draws would hit a taken arm
-            total = expected = 0.0
-            for m in range(arms):
-                weight = max(weights[m], 0.0)
-                total, expected = total + weight, expected + weight * gains[m]
-                running[m] = total
-            remaining = total
-            if total == 0:  # only weightless arms are left: treat them alike
+    arms, paths = weights.shape
+    for p in range(paths):
+        total = remaining = expected = 0.0
+        drawn = attempts = 0
+        while drawn < len(chosen):
+            if remaining <= total / 2:  # at the start, and once most draws would hit a taken arm
+                total = expected = 0.0
                 for m in range(arms):
-                    weights[m] = 1.0 if weights[m] == 0 else -1.0
-                continue
-        target = total * uniform(key, arms + attempts)
-        attempts += 1
-        m, size = 0, arms
-        while size > 1:
-            m += (size // 2) * (running[m + size // 2 - 1] <= target)
-            size -= size // 2
-        if weights[m] > 0:
-            luck += gains[m] - expected / remaining
-            remaining, expected = remaining - weights[m], expected - weights[m] * gains[m]
-            chosen[drawn], weights[m] = m, -1.0
-            drawn += 1
-    return luck
+                    weight = max(weights[m, p], 0.0)
+                    total, expected = total + weight, expected + weight * gains[m, p]
+                    running[m] = total
+                remaining = total
+                if total == 0:  # only weightless arms are left: treat them alike
+                    left = False
+                    for m in range(arms):
+                        left |= weights[m, p] == 0
+                        weights[m, p] = 1.0 if weights[m, p] == 0 else -1.0
+                    if not left:
+                        chosen[drawn, p] = -1
+                        drawn += 1
+                    continue
+            target = total * uniform(keys[p], arms + attempts)
+            attempts += 1
+            m, size = 0, arms
+            while size > 1:
+                m += (size >> 1) * (running[np.uint64(m + (size >> 1) - 1)] <= target)
+                size -= size >> 1
+            if weights[m, p] > 0:
+                rewards[p] -= gains[m, p] - expected / remaining
+                remaining -= weights[m, p]
+                expected -= weights[m, p] * gains[m, p]
+                chosen[drawn, p], weights[m, p] = m, -1.0
+                drawn += 1
+
+
+@inner_kernel
+def draw(key: np.uint64, paths: Ints, session: int, keys: Keys, uniforms: Floats) -> None:
+    """Fill in a session's key for each path, and its random number for each [arm, path]."""
+    for p in range(len(paths)):
+        keys[p] = scramble(scramble(key, paths[p]), session)
+    for m in range(len(uniforms)):
+        for p in range(len(paths)):
+            uniforms[m, p] = uniform(keys[p], m)
