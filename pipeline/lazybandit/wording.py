@@ -1,7 +1,10 @@
-"""Numbers and a user's text, as the terminal shows them."""
+"""Numbers and a user's text, fit for a terminal. Messages are logged, and cli/ shows them."""
 
-import sys
+import logging
 from collections.abc import Iterable, Mapping
+
+LOGGER = logging.getLogger("lazybandit")
+PROGRESS = 5  # the level of the records that only move a progress bar
 
 
 def printable(text: str) -> str:
@@ -10,7 +13,11 @@ def printable(text: str) -> str:
 
 
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+    LOGGER.info(printable(message))
+
+
+def warn(message: str) -> None:
+    LOGGER.warning(printable(message))
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
@@ -38,3 +45,16 @@ def setting(values: Mapping[str, float]) -> str:
 def table(rows: Iterable[tuple[str, str]]) -> str:
     """Labelled lines, one for each row."""
     return "\n".join(f"{label:<13} {text}".replace("\n", "\\n") for label, text in rows)
+
+
+class _UntilTheCommandShowsThem(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        import sys
+
+        if len(LOGGER.handlers) == 1 and record.levelno >= logging.INFO:
+            prefix = "Warning: " * (record.levelno == logging.WARNING)
+            print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+LOGGER.addHandler(_UntilTheCommandShowsThem())
+LOGGER.setLevel(logging.INFO)

@@ -107,7 +107,7 @@ def test_a_worker_without_the_package_adds_nothing(empty_cluster):
     assert (lb.open_sweep(STORE).status == PENDING).all()
 
 
-def test_a_worker_with_other_numerics_is_named_and_left_out(client, rig, capsys):
+def test_a_worker_with_other_numerics_is_named_and_left_out(client, rig, caplog):
     client.wait_for_workers(2)
     fit = set(client.run(os.getpid).values())
     Path("pause").write_text("0.02")
@@ -116,7 +116,7 @@ def test_a_worker_with_other_numerics_is_named_and_left_out(client, rig, capsys)
     assert (data.status == DONE).all()
     assert {pid for pid, *_ in logged()} <= fit
     warning = f"the worker at {address} gets no work: it has lazybandit"
-    assert warning in (errors := capsys.readouterr().err)
+    assert warning in (errors := caplog.text)
     assert "with numerics version -7, but this run has" in errors
 
 

@@ -89,10 +89,9 @@ def words(key: str, value: object, known: Collection[str]) -> tuple[str, ...]:
     """One known word or several, in the order of `known`. `w*` is a pattern, and `~w*` excludes."""
     chosen: set[str] = set()
     for item in value if isinstance(value, list) else [value]:
-        pattern = item.removeprefix("~") if isinstance(item, str) else item
-        matches = fnmatch.filter(known, pattern) if isinstance(item, str) else []
-        matches = matches or [word(key, pattern, known)]
-        chosen = chosen.union(matches) if pattern == item else chosen.difference(matches)
+        text = item if isinstance(item, str) else ""
+        matches = fnmatch.filter(known, text.removeprefix("~")) or [word(key, item, known)]
+        chosen = chosen.difference(matches) if text[0] == "~" else chosen.union(matches)
     if not chosen:
         raise InputError(f"{key} is empty, but needs one or more of {', '.join(known)}.")
     return tuple(name for name in known if name in chosen)

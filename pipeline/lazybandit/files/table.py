@@ -263,11 +263,11 @@ class _Table:
 def _sums_up(last: dict[str, Any], above: list[dict[str, Any]]) -> bool:
     """Whether a row's numbers follow from the others', and something else sets it apart."""
     filled = last.keys() - {"name"}
-    ways: list[Callable[[list[float]], float]] = [math.fsum]
+    ways: list[Any] = [math.fsum]
     named, all_named = "name" in last, all("name" in values for values in above)
     labelled = bool(_STATISTIC.fullmatch(last.get("name", "").casefold()))
     if apart := labelled or (all_named and not named):
-        ways += [statistics.fmean, *([statistics.median, min, max] if labelled else [])]
+        ways += [statistics.fmean, statistics.median, min, max] if labelled else [statistics.fmean]
     for key in filled:
         column = [values[key] for values in above if key in values]
         if not column or not all(
