@@ -28,3 +28,9 @@ def arms(name):
 
 def bandits():
     return json.loads((DATA / "bandits.json").read_text())
+
+
+def wider(name):
+    """The cases of one group of wider.json, each with the group's tolerance."""
+    group = json.loads((DATA / "wider.json").read_text())[name]
+    return [case | {"tolerance": group["tolerance"]} for case in group["cases"]]

@@ -44,6 +44,16 @@ def discount(name: str, value: object) -> float:
     return result
 
 
+def beta(name: str, value: object) -> float:
+    """A discount factor, or 1 for the long-run average."""
+    if not 0 < (result := number(name, value)) <= 1:
+        raise InputError(
+            f"{name} is {value}, but a discount factor lies strictly between 0 and 1, "
+            "or is 1 for the long-run average."
+        )
+    return result
+
+
 def positive(name: str, value: object) -> float:
     if not 0 < (result := number(name, value)) < math.inf:
         raise InputError(f"{name} is {value}, but it must be a finite number above 0.")

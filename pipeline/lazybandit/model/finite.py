@@ -1,7 +1,8 @@
 """Arms with any number of states: one whose state is always seen, and a lazy one."""
 
+# ruff: noqa: RUF009 (each call makes a dataclass field)
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,96 +10,190 @@ import numpy as np
 
 from lazybandit.compiled import Floats
 from lazybandit.errors import InputError, UndefinedError
-from lazybandit.model import checks
-from lazybandit.model.arm import checked_k
+from lazybandit.model import checks, tables
+from lazybandit.model.arm import k_parameter
+from lazybandit.model.dynamics import PLAYING, RESTING, Dynamics
+from lazybandit.model.parameters import arm_repr, check_fields, parameter
+from lazybandit.model.tables import Matrix, Vector
 
-Vector = Sequence[float] | Floats
-Matrix = Sequence[Sequence[float]] | Floats
-
-ROW_SLACK = 1e-9  # a row may miss 1 by this much; solvers divide it by its sum
 RESTS = 32  # the index table of a MultiStateArm covers 0 to RESTS − 1 rests
+MAX_NOISY_STATES = 5
 
 
-@dataclass(frozen=True)
-class FiniteArm:
-    """A Markov chain whose state is always seen, with transitions and rewards for each action."""
+def _matrix(symbol: str, description: str) -> Any:
+    return parameter(symbol, description, tables.distributions, shape="matrix")
 
-    P_rest: Matrix
-    P_play: Matrix
-    R_rest: Vector
-    R_play: Vector
+
+def _rewards(symbol: str, description: str) -> Any:
+    return parameter(symbol, description, tables.rewards, shape="vector")
+
+
+class _TabledArm:
+    """Fields are tuples, so that arms are immutable. The arrays are kept too, for the solvers."""
+
+    __slots__ = ("__dict__", "__weakref__", "_arrays", "_hash")
+    _arrays: dict[str, Floats]
+    _hash: int
 
     def __post_init__(self) -> None:
-        rest = _transitions("P_rest", self.P_rest)
-        vars(self).update(
-            P_rest=rest,
-            P_play=_transitions("P_play", self.P_play, len(rest)),
-            R_rest=_vector("R_rest", self.R_rest, len(rest), checks.reward),
-            R_play=_vector("R_play", self.R_play, len(rest), checks.reward),
+        values = vars(self)
+        tables.in_one_order(values)
+        check_fields(self)
+        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        object.__setattr__(self, "_arrays", arrays)
+        states = self.states
+        for name, array in arrays.items():
+            if len(array) != states:
+                raise InputError(
+                    f"{name} has {len(array)} entries, but needs {states}: one for each state."
+                )
+            values[name] = tables.as_tuples(array)
+        # The last row of each matrix tells arms apart, at a small part of the cost.
+        ends = (
+            v[-1] if isinstance(v, tuple) and type(v[0]) is tuple else v for v in values.values()
         )
+        object.__setattr__(self, "_hash", hash(tuple(ends)))
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), tuple(vars(self).values())
 
     @property
     def states(self) -> int:
         """The number of states."""
-        return len(self.P_rest)
+        return len(next(iter(self._arrays.values())))
+
+    @property
+    def always_available(self) -> bool:
+        return True
+
+    def _state(self, name: str, given: object) -> int:
+        if (state := checks.whole(name, given, least=0)) >= self.states:
+            raise InputError(f"{name} is {state}, but the arm's states are 0 to {self.states - 1}.")
+        return state
 
 
 @dataclass(frozen=True)
-class MultiStateArm:
-    """A hidden chain whose state is seen when the arm is played.
+class FiniteArm(_TabledArm):
+    """A Markov chain whose state is always seen, with transitions and rewards for each action.
 
-    A play in state i earns R[i] and makes one transition. A rest makes K transitions. So the
-    belief, n rests after seeing state i, is row i of P · (P^K)^n.
+    Parameters
+    ----------
+    P_rest, P_play : matrix
+        Row i is the distribution of the next state, after a rest or a play in state i. Nested
+        lists, arrays, DataFrames and sparse matrices are all taken.
+    R_rest, R_play : vector
+        The reward of a rest, beside the subsidy, and of a play, in each state.
+
+    Examples
+    --------
+    >>> FiniteArm([[1, 0], [0.5, 0.5]], [[0.2, 0.8], [0, 1]], R_rest=[0, 0], R_play=[0.1, 1]).states
+    2
     """
 
-    P: Matrix
-    R: Vector
-    K: float | Mapping[float, float] = 1
+    P_rest: Matrix = _matrix("P_rest", "transitions of a rest")
+    P_play: Matrix = _matrix("P_play", "transitions of a play")
+    R_rest: Vector = _rewards("R_rest", "reward of a rest in each state")
+    R_play: Vector = _rewards("R_play", "reward of a play in each state")
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def dynamics(self) -> Dynamics:
+        rest, play, *rewards = self._arrays.values()
+        signal = np.ones((2, self.states, 1))
+        return Dynamics(stochastic(np.array([rest, play])), signal, np.array(rewards), seen=True)
+
+    def start(self, given: object = None, name: str = "belief") -> int:
+        """The number of a state, by default 0."""
+        return 0 if given is None else self._state(f"{name}, the state of a FiniteArm,", given)
+
+    def distributions(self, beliefs: Any) -> Floats:
+        return np.asarray(np.equal.outer(np.asarray(beliefs), np.arange(self.states)), np.float64)
+
+
+@dataclass(frozen=True, repr=False)
+class MultiStateArm(_TabledArm):
+    """A hidden chain. A play shows its state, or with `rho` gives only an ACK or a NACK.
+
+    Parameters
+    ----------
+    P : matrix
+        Row i is the distribution of the state one transition after state i. A play makes one.
+    R : vector
+        The reward of a play in each state.
+    K : int, math.inf or {k: probability}
+        The transitions in a rest.
+    rho : vector, optional
+        The probability of an ACK in each state, for an arm with at most five.
+
+    Examples
+    --------
+    >>> arm = MultiStateArm([[0.5, 0.5, 0], [0.25, 0.5, 0.25], [0, 0.5, 0.5]], R=[0, 0.5, 1], K=2)
+    >>> arm.start()
+    (0.25, 0.5, 0.25)
+    """
+
+    P: Matrix = _matrix("P", "transitions of the hidden state")
+    R: Vector = _rewards("R", "reward of a play in each state")
+    K: float | Mapping[float, float] = k_parameter()
+    rho: Vector | None = parameter(
+        "ρ",
+        "probability of an ACK in each state",
+        tables.probabilities,
+        default=None,
+        shape="vector",
+        optional=True,
+    )
+
+    __repr__ = arm_repr
 
     def __post_init__(self) -> None:
-        moves = _transitions("P", self.P)
-        vars(self).update(
-            P=moves, R=_vector("R", self.R, len(moves), checks.reward), K=checked_k("K", self.K)
-        )
+        super().__post_init__()
+        if self.rho is not None and self.states > MAX_NOISY_STATES:
+            raise InputError(
+                f"P has {self.states} states, but an arm with rho has at most {MAX_NOISY_STATES}. "
+                "Merge some states, or leave out rho so that a play shows the state."
+            )
 
-    @property
-    def states(self) -> int:
-        """The number of hidden states."""
-        return len(self.P)
+    def __hash__(self) -> int:
+        return self._hash
 
+    def dynamics(self) -> Dynamics:
+        ack = self._arrays.get("rho")
+        shown = np.eye(self.states) if ack is None else np.stack([1 - ack, ack], axis=1)
+        signal = np.zeros((2, *shown.shape))
+        signal[RESTING, :, 0], signal[PLAYING] = 1, shown
+        move = np.array([rest_matrix(self), stochastic(self.P)])
+        return Dynamics(move, signal, np.array([np.zeros(self.states), self.R]))
 
-def _items(name: str, values: Any, size: int | None) -> Sequence[Any]:
-    items = values.tolist() if isinstance(values, np.ndarray) else values
-    if not isinstance(items, Sequence) or isinstance(items, str | bytes) or not items:
-        raise InputError(f"{name} is {values!r:.60}, but it must be a list with an entry a state.")
-    if size is not None and len(items) != size:
-        raise InputError(f"{name} has {len(items)} entries, but needs {size}: one for each state.")
-    return items
+    def start(self, given: object = None, name: str = "belief") -> tuple[float, ...]:
+        """A distribution, from one or from the number of a state. By default the stationary one."""
+        if given is None:
+            limit = long_run(stochastic(self.P))
+            if np.ptp(limit, axis=0).max() > 1e-9:
+                raise UndefinedError(
+                    "P has several recurrent classes, so it has no single stationary belief. "
+                    "Give initial beliefs."
+                )
+            return tuple(np.round(limit[0], 15).tolist())
+        if not hasattr(given, "__len__") or getattr(given, "shape", None) == ():
+            state = self._state(f"{name}, a state or a list of probabilities,", given)
+            return tuple(float(i == state) for i in range(self.states))
+        return distribution(name, given, self.states)
 
-
-def _vector(
-    name: str, values: object, size: int, check: Callable[[str, object], float]
-) -> tuple[float, ...]:
-    return tuple(check(f"{name}[{i}]", item) for i, item in enumerate(_items(name, values, size)))
+    def distributions(self, beliefs: Any) -> Floats:
+        return stochastic(np.reshape(beliefs, (-1, self.states)))
 
 
 def distribution(name: str, values: object, size: int) -> tuple[float, ...]:
     """One probability for each state."""
-    chances = _vector(name, values, size, checks.probability)
-    if abs((total := math.fsum(chances)) - 1) > ROW_SLACK:
-        raise InputError(f"{name} sums to {total:.12g}, but its probabilities must sum to 1.")
-    return chances
-
-
-def _transitions(name: str, values: object, size: int | None = None) -> Matrix:
-    rows = _items(name, values, size)
-    return tuple(distribution(f"{name}[{i}]", row, len(rows)) for i, row in enumerate(rows))
+    return tables.as_tuples(tables.distributions(name, values, (size,)))
 
 
 def stochastic(matrix: Matrix) -> Floats:
     """The matrix as an array, with each row divided by its sum."""
     array = np.asarray(matrix, dtype=np.float64)
-    result: Floats = array / array.sum(axis=1, keepdims=True)
+    result: Floats = array / array.sum(axis=-1, keepdims=True)
     return result
 
 

@@ -17,10 +17,10 @@ from lazybandit.compiled import Floats, Ints, kernel
 from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm
-from lazybandit.model.bandit import Bandit, Start
+from lazybandit.model.bandit import Start
 from lazybandit.model.beliefs import ACK, NACK, REST
-from lazybandit.paper import measured
-from lazybandit.paper.grids import Units, successors
+from lazybandit.model.rewards import RewardScale
+from lazybandit.paper import grids, measured
 from lazybandit.paper.settings import PaperSettings
 from lazybandit.solvers.bound import Bound
 from lazybandit.solvers.results import IndexTable
@@ -40,19 +40,19 @@ class _Moves(NamedTuple):
 class _GridArm:
     """An arm on the grid, with the latest V that Algorithm 2 found for it."""
 
-    def __init__(self, arm: Arm, beta: float, units: Units, settings: PaperSettings) -> None:
+    def __init__(self, arm: Arm, beta: float, scale: RewardScale, settings: PaperSettings) -> None:
         if not isinstance(settings, PaperSettings):
             raise InputError(f"settings is {settings!r}, but it must be a PaperSettings.")
-        self.arm, self.beta, self.units, self.settings = arm, beta, units, settings
+        self.arm, self.beta, self.scale, self.settings = arm, beta, scale, settings
         self.nodes = np.arange(settings.grid_steps + 1) / settings.grid_steps
         self.moves = self.moves_from(self.nodes)
         self.values = np.zeros(len(self.nodes))
 
     def moves_from(self, beliefs: Floats) -> _Moves:
-        chance, after = successors(self.arm, beliefs)
+        chance, after = grids.successors(self.arm, beliefs)
         # A belief halfway between two nodes goes up, whichever way its last bit fell.
         nearest = np.floor(after * self.settings.grid_steps + 0.5 + 1e-9).astype(np.int64)
-        return _Moves(self.units.rewards(self.arm, beliefs), chance, nearest)
+        return _Moves(grids.rewards(self.arm, beliefs, self.scale), chance, nearest)
 
     def solve(self, price: float) -> bool:
         """Algorithm 2. Returns whether it converged."""
@@ -94,11 +94,11 @@ def gauss_seidel_values(
 ) -> Values:
     """Algorithm 2: V, V_S and V_NS. The threshold is the last belief of the grid that plays."""
     beta, subsidy, beliefs = measured.checked(arm, beta, subsidy, beliefs)
-    units = Units.of([arm])
-    grid, price = _GridArm(arm, beta, units, settings), units.standard(subsidy)
+    scale = grids.scale_of([arm])
+    grid, price = _GridArm(arm, beta, scale, settings), scale.standard(subsidy)
     converged = grid.solve(price)
     threshold = measured.last_play(arm, grid.nodes, *grid.action_values(grid.moves, price))
-    rows = subsidy / (1 - beta) + units.span * grid.action_values(grid.moves_from(beliefs), price)
+    rows = subsidy / (1 - beta) + scale.span * grid.action_values(grid.moves_from(beliefs), price)
     return measured.values(arm, beta, subsidy, beliefs, rows, threshold, converged)
 
 
@@ -111,16 +111,16 @@ def two_timescale_index(
     α halves after a step that overshoots without halving the difference.
     """
     beta, _, beliefs = measured.checked(arm, beta, 0.0, beliefs)
-    units = Units.of([arm])
-    grid = _GridArm(arm, beta, units, settings)
+    scale = grids.scale_of([arm])
+    grid = _GridArm(arm, beta, scale, settings)
     prices, converged = zip(*(_balance(grid, belief) for belief in beliefs), strict=True)
-    index = units.low + units.span * np.array(prices)
+    index = scale.low + scale.span * np.array(prices)
     return measured.index(arm, beta, beliefs, index, all(converged))
 
 
 def _balance(grid: _GridArm, belief: float) -> tuple[float, bool]:
     settings, moves = grid.settings, grid.moves_from(np.array([belief]))
-    price = moves.reward[0] if settings.start is None else grid.units.standard(settings.start)
+    price = moves.reward[0] if settings.start is None else grid.scale.standard(settings.start)
     step, previous = settings.index_step, 0.0
     for _ in range(settings.max_steps):
         # Far too long a step swings ever wider, so stop well before the values overflow.
@@ -150,23 +150,24 @@ def finite_difference_bound(
     The minimum is usually a kink, where g never becomes small. So α halves whenever g changes
     sign, and the search also ends once the signs of g confine λ to an interval of width δ.
     """
-    bandit, beta = Bandit.of(arms, plays, beliefs), checks.discount("beta", beta)
-    units = Units.of(bandit.arms)
-    grids = {arm: _GridArm(arm, beta, units, settings) for arm in bandit.copies()}
+    bandit, beta = measured.plain_bandit(arms, plays, beliefs), checks.discount("beta", beta)
+    scale = grids.scale_of(bandit.arms)
+    on_grid = {arm: _GridArm(arm, beta, scale, settings) for arm in bandit.copies()}
     copies = Counter(zip(bandit.arms, bandit.start, strict=True))
     starts = [
-        (grids[arm], grids[arm].moves_from(np.array([pi])), n) for (arm, pi), n in copies.items()
+        (on_grid[arm], on_grid[arm].moves_from(np.array([pi])), n)
+        for (arm, pi), n in copies.items()
     ]
 
     def relaxation(price: float) -> tuple[float, bool]:
         """Lemma 8, for one session and one arm, so that its slope lies in [−1, 1]."""
-        solved = [grid.solve(price) for grid in grids.values()]
+        solved = [grid.solve(price) for grid in on_grid.values()]
         total = sum(n * grid.action_values(moves, price).max() for grid, moves, n in starts)
         return (bandit.plays * price + (1 - beta) * total) / len(bandit.arms), all(solved)
 
     price = sum(n * moves.reward[0] for _, moves, n in starts) / len(bandit.arms)
     if settings.start is not None:
-        price = units.standard(settings.start)
+        price = scale.standard(settings.start)
     step, tol = settings.bound_step, settings.bound_tol
     value, solved = relaxation(price)
     best, low, high = (value, price), -math.inf, math.inf
@@ -189,6 +190,6 @@ def finite_difference_bound(
             step /= 2
         move = -math.copysign(max(step * abs(slope), tol / 4), slope)
 
-    total = bandit.plays * units.low + units.span * len(bandit.arms) * best[0]
-    multiplier = units.low + units.span * best[1]
+    total = bandit.plays * scale.low + scale.span * len(bandit.arms) * best[0]
+    multiplier = scale.low + scale.span * best[1]
     return measured.bound(bandit, beta, total / (1 - beta), multiplier, bool(converged))

@@ -47,6 +47,8 @@ def after_nack(arm: Arm, pi: float) -> float:
 def _case(arm: Arm) -> int:
     if not isinstance(arm, Arm):
         fault = f"this is a {type(arm).__name__}, but they are for a two-state Arm"
+    elif arm.extensions:
+        fault = f"the arm has {arm.extensions[0]}, but they are for the paper's model"
     elif arm.p00 <= arm.p10:
         fault = f"p00 is {arm.p00:g} and p10 is {arm.p10:g}, but they need p00 > p10"
     elif arm.R0 > arm.R1:

@@ -4,34 +4,27 @@ They share no code with the default solvers beyond the model, so each is a check
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from lazybandit.compiled import Floats, Ints
 from lazybandit.model.arm import Arm, chain_of
 from lazybandit.model.beliefs import ACK, NACK, REST, branch
+from lazybandit.model.rewards import RewardScale
 
 Sparse = Any  # scipy.sparse.csr_array
 NARROWEST = 1e-9  # beliefs closer than this are one node
 
 
-class Units(NamedTuple):
-    """Rewards are solved for in [0, 1]: x stands for low + span · x."""
+def scale_of(arms: Iterable[Arm]) -> RewardScale:
+    return RewardScale.covering([(arm.R0, arm.R1) for arm in arms])
 
-    low: float
-    span: float
 
-    @classmethod
-    def of(cls, arms: Iterable[Arm]) -> "Units":
-        rewards = [reward for arm in arms for reward in (arm.R0, arm.R1)]
-        return cls(min(rewards), max(rewards) - min(rewards) or 1.0)
-
-    def standard(self, reward: float) -> float:
-        return (reward - self.low) / self.span
-
-    def rewards(self, arm: Arm, beliefs: Floats) -> Floats:
-        return beliefs * self.standard(arm.R0) + (1 - beliefs) * self.standard(arm.R1)
+def rewards(arm: Arm, beliefs: Floats, scale: RewardScale) -> Floats:
+    """The standard reward of a play at each belief."""
+    bad, good = scale.standard(np.array([arm.R0, arm.R1]))
+    return np.asarray(beliefs * bad + (1 - beliefs) * good)
 
 
 def successors(arm: Arm, beliefs: Floats) -> tuple[Floats, Floats]:

@@ -4,33 +4,40 @@ The paper gives no error bounds, and those that follow from a grid step are too 
 an error here is the distance to the default solver's answer, plus that answer's own error.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lazybandit.compiled import Floats
 from lazybandit.model import checks
-from lazybandit.model.arm import Arm, standard_beliefs
-from lazybandit.model.bandit import Bandit, two_state_arms
+from lazybandit.model.arm import Arm
+from lazybandit.model.bandit import Bandit, Start, checked_arms, require_plain
 from lazybandit.solvers.bound import Bound, relax
 from lazybandit.solvers.index import table_beliefs, whittle_index
 from lazybandit.solvers.results import IndexTable
 from lazybandit.solvers.values import Values, value_functions
 
 _TOL = 1e-5
+_METHOD = "this method of the paper"
+
+
+def plain_bandit(arms: Sequence[Arm], plays: int, beliefs: Start) -> Bandit:
+    return Bandit.of(require_plain(checked_arms("arms", arms), _METHOD), plays, beliefs)
 
 
 def checked(
     arm: Arm, beta: float, subsidy: float, beliefs: ArrayLike | None
 ) -> tuple[float, float, Floats]:
     """β, the subsidy and the beliefs of a problem with one arm."""
-    two_state_arms("arm", [arm])
+    require_plain([arm], _METHOD)
     return checks.discount("beta", beta), checks.reward("subsidy", subsidy), table_beliefs(beliefs)
 
 
 def last_play(arm: Arm, beliefs: Floats, play: Floats, rest: Floats) -> float:
     """The worst of the beliefs that play, or the best belief there is if none does."""
-    playing = standard_beliefs(arm, beliefs)[play > rest]
-    return round(standard_beliefs(arm, float(playing.max(initial=0))), 12)
+    playing = beliefs[play > rest]
+    return round(float(playing.min(initial=1) if arm.R0 > arm.R1 else playing.max(initial=0)), 12)
 
 
 def index(arm: Arm, beta: float, beliefs: Floats, found: Floats, converged: bool) -> IndexTable:

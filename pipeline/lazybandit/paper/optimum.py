@@ -23,10 +23,11 @@ from lazybandit.compiled import Floats, Ints
 from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, chain_of
-from lazybandit.model.bandit import Bandit, Start
+from lazybandit.model.bandit import Bandit, Start, checked_arms, require_plain
 from lazybandit.model.beliefs import ACK, NACK, REST, branch
+from lazybandit.model.rewards import RewardScale
 from lazybandit.paper import grids
-from lazybandit.paper.grids import Sparse, Units
+from lazybandit.paper.grids import Sparse
 
 MAX_ARMS = 6
 _MAX_ENTRIES = 4_000_000  # nodes × hidden states × actions of the controller
@@ -136,10 +137,10 @@ def optimal_value(
     tol: float = 1e-4,
 ) -> Optimum:
     """The most that any policy can earn, for up to six arms."""
-    bandit = Bandit.of(arms, plays, beliefs)
+    bandit = Bandit.of(require_plain(checked_arms("arms", arms), "optimal_value"), plays, beliefs)
     check_size(len(bandit.arms))
     beta, tol = checks.discount("beta", beta), checks.positive("tol", tol)
-    arms, plays, units = bandit.arms, bandit.plays, Units.of(bandit.arms)
+    arms, plays, scale = bandit.arms, bandit.plays, grids.scale_of(bandit.arms)
     most_states = _MAX_ENTRIES / 2 ** len(arms) / math.comb(len(arms), plays)
     slack = tol * (1 - beta) / 10  # a Bellman residual that costs a tenth of the tolerance
 
@@ -148,13 +149,13 @@ def optimal_value(
     lower, upper = 0.0, plays / (1 - beta)
     for _ in range(_MAX_ROUNDS):
         placed = list(zip(arms, nodes, strict=True))
-        relaxed = _Product([_interpolated(*pair, units) for pair in placed], plays, beta)
+        relaxed = _Product([_interpolated(*pair, scale) for pair in placed], plays, beta)
         first = [int(abs(x - pi).argmin()) for x, pi in zip(nodes, bandit.beliefs, strict=True)]
         start = int(np.ravel_multi_index(first, relaxed.shape))
         policy, values, gain = _policy_iteration(relaxed, values, slack)
         upper = min(upper, values[start] + gain / (1 - beta))
 
-        controller = _Product([_rounded(*pair, units) for pair in placed], plays, beta)
+        controller = _Product([_rounded(*pair, scale) for pair in placed], plays, beta)
         lower = max(lower, _controller_value(controller, policy, first, bandit.beliefs, slack))
         if upper - lower <= tol:
             break
@@ -168,17 +169,17 @@ def optimal_value(
 
     rounding = 1e-14 * plays / (1 - beta) ** 2
     return Optimum(
-        value=float(plays * units.low / (1 - beta) + units.span * (lower - rounding)),
-        error=float(units.span * (max(upper - lower, 0) + 2 * rounding)),
+        value=float(plays * scale.low / (1 - beta) + scale.span * (lower - rounding)),
+        error=float(scale.span * (max(upper - lower, 0) + 2 * rounding)),
         converged=bool(upper - lower + 2 * rounding <= tol),
     )
 
 
-def _interpolated(arm: Arm, nodes: Floats, units: Units) -> _Factor:
-    return _Factor(*grids.transitions(arm, nodes, nodes), units.rewards(arm, nodes))
+def _interpolated(arm: Arm, nodes: Floats, scale: RewardScale) -> _Factor:
+    return _Factor(*grids.transitions(arm, nodes, nodes), grids.rewards(arm, nodes, scale))
 
 
-def _rounded(arm: Arm, nodes: Floats, units: Units) -> _Factor:
+def _rounded(arm: Arm, nodes: Floats, scale: RewardScale) -> _Factor:
     """The true chain over (node, hidden state), where the node is the nearest to each update."""
     from scipy.sparse import eye_array, kron
 
@@ -190,7 +191,7 @@ def _rounded(arm: Arm, nodes: Floats, units: Units) -> _Factor:
         hidden = [[like0 * next0, like0 * (1 - next0)], [like1 * next1, like1 * (1 - next1)]]
         return kron(identity[nearest[outcome]], hidden, format="csr")
 
-    rewards = np.tile([units.standard(arm.R0), units.standard(arm.R1)], len(nodes))
+    rewards = np.tile([scale.standard(arm.R0), scale.standard(arm.R1)], len(nodes))
     return _Factor(moves(REST), moves(NACK) + moves(ACK), rewards)
 
 

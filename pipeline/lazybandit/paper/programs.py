@@ -15,9 +15,10 @@ from lazybandit.compiled import Floats
 from lazybandit.errors import InputError
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm
-from lazybandit.model.bandit import Bandit, Start
+from lazybandit.model.bandit import Bandit, Start, require_plain
+from lazybandit.model.rewards import RewardScale
 from lazybandit.paper import grids, measured
-from lazybandit.paper.grids import Sparse, Units
+from lazybandit.paper.grids import Sparse
 from lazybandit.solvers.bound import Bound
 from lazybandit.solvers.values import Values, value_limit
 
@@ -48,17 +49,20 @@ def lp_values(
     from scipy.sparse import vstack
 
     beta, subsidy, beliefs = measured.checked(arm, beta, subsidy, beliefs)
-    units = Units.of([arm])
-    (block,) = _blocks({arm: []}, beta, points, units)
+    scale = grids.scale_of([arm])
+    (block,) = _blocks({arm: []}, beta, points, scale)
     # A subsidy for resting is a price on playing, with a constant added to every value.
-    price = units.standard(subsidy)
+    price = scale.standard(subsidy)
     limits = np.concatenate([np.zeros(len(block.nodes)), price - block.reward])
     values = _minimise(np.ones(len(block.nodes)), vstack([block.rest, block.play]), limits)
 
     def action_values(at: Floats) -> Floats:
         rest, play = grids.transitions(arm, at, block.nodes)
-        gains = units.rewards(arm, at) - price + beta * (play @ values), beta * (rest @ values)
-        rows: Floats = subsidy / (1 - beta) + units.span * np.array(gains)
+        gains = (
+            grids.rewards(arm, at, scale) - price + beta * (play @ values),
+            beta * (rest @ values),
+        )
+        rows: Floats = subsidy / (1 - beta) + scale.span * np.array(gains)
         return rows
 
     fine = np.linspace(0, 1, 10 * int(points) + 1)
@@ -75,7 +79,7 @@ def lp_bound(
     points: int = 201,
 ) -> Bound:
     """Program (13): the Lagrangian bound, with `points` beliefs an arm and λ of either sign."""
-    bandit, beta = Bandit.of(arms, plays, beliefs), checks.discount("beta", beta)
+    bandit, beta = measured.plain_bandit(arms, plays, beliefs), checks.discount("beta", beta)
     return measured.bound(bandit, beta, *solve_lagrangian_program(bandit, beta, points), True)
 
 
@@ -91,13 +95,15 @@ def adp_bound(
 
     With λ of either sign it equals (13), whatever `plays` is, and its error is measured as such.
     """
-    bandit, beta = Bandit.of(arms, plays, beliefs), checks.discount("beta", beta)
+    bandit, beta = measured.plain_bandit(arms, plays, beliefs), checks.discount("beta", beta)
     return measured.bound(bandit, beta, *solve_adp_program(bandit, beta, points), True)
 
 
 def refined_adp_bound(bandit: Bandit, beta: float, tol: float) -> Bound:
     """(14) on finer and finer grids, until its error is within the tolerance."""
-    limit = value_limit(Units.of(bandit.arms).span, beta, tol, bandit.plays)
+    require_plain(bandit.arms, "the ADP bound")
+    beta = checks.discount("beta", beta)
+    limit = value_limit(grids.scale_of(bandit.arms).span, beta, tol, bandit.plays)
     for points in ADP_POINTS:
         bound = measured.bound(bandit, beta, *solve_adp_program(bandit, beta, points), True)
         if bound.error <= limit:
@@ -111,14 +117,14 @@ def solve_lagrangian_program(bandit: Bandit, beta: float, points: int) -> tuple[
     """The value of (13) and its multiplier. The variables are each V_m, then λ."""
     from scipy.sparse import block_array
 
-    units = Units.of(bandit.arms)
-    blocks = _blocks(_starts(bandit), beta, points, units)
+    scale = grids.scale_of(bandit.arms)
+    blocks = _blocks(_starts(bandit), beta, points, scale)
     rest, play, rewards, weights = _stacked(blocks)
     rows = block_array([[rest, None], [play, -np.ones((len(rewards), 1))]])
     limits = np.concatenate([np.zeros(len(rewards)), -rewards])
     solution = _minimise(np.append(weights, _budget(bandit) / (1 - beta)), rows, limits)
-    multiplier = units.low + units.span * float(solution[-1])
-    return _feasible_value(blocks, solution, bandit.plays, beta, units), multiplier
+    multiplier = scale.low + scale.span * float(solution[-1])
+    return _feasible_value(blocks, solution, bandit.plays, beta, scale), multiplier
 
 
 def solve_adp_program(bandit: Bandit, beta: float, points: int) -> tuple[float, float]:
@@ -131,8 +137,8 @@ def solve_adp_program(bandit: Bandit, beta: float, points: int) -> tuple[float, 
     """
     from scipy.sparse import block_array, block_diag, eye_array
 
-    units = Units.of(bandit.arms)
-    blocks = _blocks(_starts(bandit), beta, points, units)
+    scale = grids.scale_of(bandit.arms)
+    blocks = _blocks(_starts(bandit), beta, points, scale)
     rest, play, rewards, weights = _stacked(blocks)
     own = block_diag([np.ones((len(block.nodes), 1)) for block in blocks])
     eye, counts = eye_array(len(blocks)), np.array([[block.copies for block in blocks]], float)
@@ -151,8 +157,8 @@ def solve_adp_program(bandit: Bandit, beta: float, points: int) -> tuple[float, 
     # A constant can move from any V_m to θ, so fix it: u0 = 0.
     fixed = range(len(weights), len(weights) + len(blocks))
     solution = _minimise(costs, rows, limits, fixed)
-    multiplier = units.low + units.span * float(solution[-2])
-    return _feasible_value(blocks, solution, bandit.plays, beta, units), multiplier
+    multiplier = scale.low + scale.span * float(solution[-2])
+    return _feasible_value(blocks, solution, bandit.plays, beta, scale), multiplier
 
 
 def check_size(distinct_arms: int, points: int) -> None:
@@ -173,7 +179,9 @@ def _starts(bandit: Bandit) -> dict[Arm, list[float]]:
     return {arm: [bandit.start[m] for m in where] for arm, where in bandit.copies().items()}
 
 
-def _blocks(starts: dict[Arm, list[float]], beta: float, points: int, units: Units) -> list[_Block]:
+def _blocks(
+    starts: dict[Arm, list[float]], beta: float, points: int, scale: RewardScale
+) -> list[_Block]:
     from scipy.sparse import diags_array, eye_array
 
     def drift(moves: Sparse) -> Sparse:
@@ -187,7 +195,9 @@ def _blocks(starts: dict[Arm, list[float]], beta: float, points: int, units: Uni
         nodes = grids.orbit_grid(arm, points, beliefs)
         rest, play = map(drift, grids.transitions(arm, nodes, nodes))
         weights = grids.interpolation(nodes, np.array(beliefs)).sum(axis=0)
-        blocks.append(_Block(len(beliefs), nodes, rest, play, units.rewards(arm, nodes), weights))
+        blocks.append(
+            _Block(len(beliefs), nodes, rest, play, grids.rewards(arm, nodes, scale), weights)
+        )
     return blocks
 
 
@@ -215,7 +225,7 @@ def _minimise(costs: Floats, rows: Sparse, limits: Floats, zeros: Sequence[int] 
 
 
 def _feasible_value(
-    blocks: list[_Block], solution: Floats, plays: int, beta: float, units: Units
+    blocks: list[_Block], solution: Floats, plays: int, beta: float, scale: RewardScale
 ) -> float:
     """Σ ν V plus the least constant that makes it an upper bound, whatever HiGHS tolerated."""
     ends = np.cumsum([len(block.nodes) for block in blocks])
@@ -224,4 +234,4 @@ def _feasible_value(
     rest, play = gains.repeat([block.copies for block in blocks], axis=0).T
     per_session = rest.sum() + np.sort(play - rest)[-plays:].sum()
     value = sum(block.weights @ values for block, values in solved) + per_session / (1 - beta)
-    return float(plays * units.low / (1 - beta) + units.span * value)
+    return float(plays * scale.low / (1 - beta) + scale.span * value)

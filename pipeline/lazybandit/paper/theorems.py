@@ -48,14 +48,14 @@ def forgets(arm: Arm) -> bool:
 def theorem_coverage(arm: Arm, beta: float) -> Coverage:
     """The conditions of Theorems 1 and 2 that hold."""
     if not (type(beta) is float and 0 < beta < 1):  # a sweep calls this for every cell
-        beta = checks.discount("beta", beta)
+        beta = checks.beta("beta", beta)
     if not isinstance(arm, Arm):
         raise InputError(
             f"arm is a {type(arm).__name__}, but the theorems are about a two-state Arm."
         )
     feedback = arm.rho1 - arm.rho0
     ratio = (arm.R1 - arm.R0) / feedback if feedback else 0.0
-    if ratio <= 0:
+    if ratio <= 0 or beta == 1 or arm.extensions:  # outside the paper's assumptions
         return _COVERAGES[0][False]
     limit = (ratio if ratio < 1 else 1) / 5 - _ROUNDING
     d = arm.p00 - arm.p10

@@ -16,7 +16,7 @@ import numpy as np
 from lazybandit.compiled import Floats, inner_kernel
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, reward_scale, standard_beliefs, standard_chain
-from lazybandit.model.bandit import Bandit, Start
+from lazybandit.model.bandit import Bandit, Start, require_plain
 from lazybandit.model.beliefs import ACK, NACK, Chain, update
 from lazybandit.solvers.index import whittle_index
 from lazybandit.solvers.two_state.subsidised import Solution, solve_subsidised
@@ -101,6 +101,7 @@ def _lowest_point(lines: list[tuple[float, float]]) -> tuple[float, float]:
 
 @lru_cache(maxsize=2)  # a cell's bound and its policies need the same one, or two if misinformed
 def relax(bandit: Bandit, beta: float, tol: float) -> Bound:
+    require_plain(bandit.arms, "the bound")
     beliefs, arms = bandit.beliefs, len(bandit.arms)
     groups = [_Copies(arm, beliefs[where], beta) for arm, where in bandit.copies().items()]
     largest = max(map(abs, bandit.reward_limits()))

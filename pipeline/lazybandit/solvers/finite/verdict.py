@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from lazybandit.compiled import Floats
+from lazybandit.errors import InputError
 from lazybandit.model.finite import RESTS, FiniteArm, MultiStateArm, stochastic
 from lazybandit.model.rational import exact, exact_rows, fractions
 from lazybandit.solvers.finite.crossings import Crossings, Scale, find_crossings, find_witness
@@ -41,6 +42,8 @@ def _solve(arm: FiniteArm | MultiStateArm, beta: float, tol: float) -> _Solved:
         check, table = _in_floats(arm, beta, tol)
         if check.verdict is Verdict.UNDECIDED and arm.states <= EXACT_STATES:
             check, table = _in_fractions(arm, beta)
+    elif arm.rho is not None:
+        raise InputError("rho is set, but this method needs a play to show the state.")
     else:
         for most in _MOST_BELIEFS:
             check, table, settled = _with_rests(arm, beta, tol, max(most // arm.states, 2 * RESTS))
