@@ -44,7 +44,7 @@ def test_no_theorem_covers_the_arm_of_figure_5_and_it_still_gets_a_verdict():
 
 
 def test_bad_input_is_refused():
-    with pytest.raises(lb.InputError, match="beta is 1"):
-        lb.theorem_coverage(ARM, 1.0)
+    with pytest.raises(lb.InputError, match="beta is 2"):
+        lb.theorem_coverage(ARM, 2.0)
     with pytest.raises(lb.InputError, match="two-state Arm"):
         lb.theorem_coverage([ARM], 0.5)
