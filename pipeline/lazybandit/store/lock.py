@@ -1,10 +1,10 @@
 """One writer for each store, and no lock that outlives its run.
 
-On disk the kernel's file lock does this. Where there is none, as on S3, the writer keeps renewing
-a lease. A rival watches the lease for a change, so no two clocks are ever compared.
+The writer keeps renewing a lease. A rival watches the lease for a change, so no two clocks are ever
+compared. On disk the writer also holds the kernel's file lock, which a suspended run keeps. That
+lock alone would not do: Lustre's `localflock` grants it once on each node.
 """
 
-import errno
 import json
 import os
 import socket
@@ -17,6 +17,7 @@ from pathlib import Path
 
 import psutil
 
+from lazybandit import wording
 from lazybandit.errors import InputError
 from lazybandit.store.location import Location
 
@@ -25,18 +26,17 @@ LAPSE_SECONDS = 15.0
 
 
 @contextmanager
-def locked(place: Location) -> Iterator[Callable[[], None]]:
+def locked(location: Location) -> Iterator[Callable[[], None]]:
     """Hold the lock of a store. Call what this yields before writing: it raises if that is lost."""
     with ExitStack() as stack:
-        if place.local and stack.enter_context(_file_lock(place)):
-            yield lambda: None
-        else:
-            yield stack.enter_context(_Lease(place)).confirm
+        if location.local:
+            stack.enter_context(_file_lock(location))
+        yield stack.enter_context(_Lease(location)).confirm
 
 
-def _in_use(place: Location, holder: str) -> InputError:
+def _in_use(location: Location, holder: str) -> InputError:
     return InputError(
-        f"the store {place.shown} is in use by another run ({holder}). "
+        f"the store {location.shown} is in use by another run ({holder}). "
         "Wait for it to end, stop it, or choose another store=PATH."
     )
 
@@ -46,27 +46,24 @@ def _this_process() -> str:
 
 
 @contextmanager
-def _file_lock(place: Location) -> Iterator[bool]:
-    """Yields False where the system or the file system has no file locks."""
-    path = Path(place.beside("lock").path)
+def _file_lock(location: Location) -> Iterator[None]:
+    """Does nothing where the system or the file system has no file locks."""
+    path = Path(location.beside("lock").path)
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         import fcntl
     except ImportError:
-        yield False
+        yield
         return
     while True:
         with path.open("a+b", buffering=0) as file:
-            supported = True
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 file.seek(0)
-                raise _in_use(place, file.read(200).decode(errors="replace")) from None
-            except OSError as error:
-                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                    raise
-                supported = False
+                raise _in_use(location, file.read(200).decode(errors="replace")) from None
+            except OSError:  # each file system without locks has its own code, such as Cray's 524
+                pass
             try:
                 if not os.path.samestat(os.fstat(file.fileno()), path.stat()):
                     continue  # the last holder removed this file after we opened it
@@ -76,7 +73,7 @@ def _file_lock(place: Location) -> Iterator[bool]:
                 with suppress(OSError):  # only a courtesy, which a full disk need not stop
                     file.truncate(0)
                     file.write(_this_process().encode())
-                yield supported
+                yield
             finally:
                 path.unlink(missing_ok=True)
             return
@@ -85,8 +82,8 @@ def _file_lock(place: Location) -> Iterator[bool]:
 class _Lease:
     """A small file that names the writer, and changes for as long as the writer lives."""
 
-    def __init__(self, place: Location) -> None:
-        self._place, self._path = place, place.beside("lease").path
+    def __init__(self, location: Location) -> None:
+        self._location, self._path = location, location.beside("lease").path
         self._record = {
             "holder": _this_process(),
             "machine": _machine(),
@@ -101,7 +98,7 @@ class _Lease:
             if (seen := self._read()) is not None:
                 self._outwait(seen)
                 with suppress(FileNotFoundError):
-                    self._place.fs.rm_file(self._path)
+                    self._location.fs.rm_file(self._path)
             with suppress(FileExistsError):
                 self._write("create")
                 self._thread.start()
@@ -112,28 +109,34 @@ class _Lease:
         self._thread.join()
         with suppress(Exception):  # a lease that cannot be removed lapses
             if self._held():
-                self._place.fs.rm_file(self._path)
+                self._location.fs.rm_file(self._path)
 
     def confirm(self) -> None:
-        if not self._held():
-            raise _in_use(self._place, "which took over while this one was stalled")
+        if (seen := self._read()) is None:
+            raise InputError(
+                f"the store {self._location.shown} was moved, or {self._path} was removed, while "
+                "this run was writing. Run it again, with store=PATH if it lies elsewhere."
+            )
+        if seen.get("token") != self._record["token"]:
+            raise _in_use(self._location, "which took over while this one was stalled")
 
     def _outwait(self, seen: dict[str, object]) -> None:
         """Return if the holder is dead, and raise if it lives."""
         pid = seen.get("pid")
         if seen.get("machine") == _machine() and isinstance(pid, int) and not _alive(pid):
             return
+        wording.say(f"Waiting up to {LAPSE_SECONDS:.0f} s to see whether another run still writes.")
         deadline = time.monotonic() + LAPSE_SECONDS
         while time.monotonic() < deadline:
             time.sleep(RENEW_SECONDS / 4)
             if (now := self._read()) is None:
                 return
             if now != seen:
-                raise _in_use(self._place, str(now.get("holder", "unknown")))
+                raise _in_use(self._location, str(now.get("holder", "unknown")))
 
     def _read(self) -> dict[str, object] | None:
         try:
-            return dict(json.loads(self._place.fs.cat_file(self._path)))
+            return dict(json.loads(self._location.fs.cat_file(self._path)))
         except FileNotFoundError:
             return None
         except (ValueError, TypeError):
@@ -143,12 +146,18 @@ class _Lease:
         return (self._read() or {}).get("token") == self._record["token"]
 
     def _write(self, mode: str) -> None:
-        content = json.dumps({**self._record, "renewed": time.time()}).encode()
-        if self._place.local and mode == "overwrite":  # a reader must never see half of it
-            Path(self._path + "~").write_bytes(content)
-            Path(self._path + "~").replace(self._path)
-        else:
-            self._place.fs.pipe_file(self._path, content, mode=mode)
+        content = json.dumps({**self._record, "renewed": f"{time.time():020.6f}"}).encode()
+        if not self._location.local:
+            self._location.fs.pipe_file(self._path, content, mode=mode)
+            return
+        # Renewed in place and at the same length, it is always whole and needs no free space.
+        with Path(self._path).open("xb" if mode == "create" else "r+b", buffering=0) as file:
+            try:
+                file.write(content)
+            except OSError:
+                if mode == "create":
+                    Path(self._path).unlink()
+                raise
 
     def _renew(self) -> None:
         while not self._stop.wait(RENEW_SECONDS):
