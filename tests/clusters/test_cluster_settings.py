@@ -1,4 +1,4 @@
-"""Settings and job scripts. For PBS, Grid Engine and LSF, this is all that is tested."""
+"""Settings and job scripts."""
 
 import os
 import shlex
@@ -89,6 +89,31 @@ assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("kind", "directive", "option_name"),
+    [
+        ("slurm", "--mem-per-cpu=3G", "--mem"),
+        ("slurm", "--qos=long --mem-per-gpu 3G", "--mem"),
+        ("slurm", "--mem=0", "--mem"),
+        ("slurm", "--cpus-per-gpu=4", "--cpus"),
+        ("pbs", "-l nodes=1:ppn=4", "=1:"),
+        ("pbs", "-l select=1:ncpus=4:ngpus=1", "=1:"),
+        ("pbs", "-l mem=9gb", "mem="),
+        ("sge", "-l mem_free=3G", "mem_free"),
+        ("lsf", "-M 9000", "-M"),
+    ],
+)
+def test_a_directive_replaces_ours(kind, directive, option_name):
+    script = job_script(settings(kind, directives=[directive]))
+    lines = [line for line in script.splitlines() if line.startswith("#") and option_name in line]
+    assert lines == [f"{HEADERS[kind][0]} {directive}"]
+
+
+def test_workers_get_the_memory_that_a_directive_asks_for():
+    script = job_script(settings("slurm", directives=["--mem-per-cpu=3G"]))
+    assert option(script, "--memory-limit") == "3.00GiB"
+
+
 def test_the_number_of_workers():
     assert expected_workers(settings("local", workers=3)) == 3
     assert expected_workers(settings("slurm", jobs=5, cores=8)) == 40
@@ -110,6 +135,8 @@ def test_the_number_of_workers():
         ("slurm", {"walltime": "12:00"}, "cluster.walltime is 12:00, but it must be hours:"),
         ("slurm", {"walltime": 30}, "cluster.walltime is 30"),
         ("slurm", {"memory": 4}, "cluster.memory is 4, but it must be like 4GB"),
+        ("slurm", {"memory": "500MB"}, "leaves 125MB for each of a job's 4 workers"),
+        ("slurm", {"directives": ["--mem-per-cpu=100"]}, "has --mem-per-cpu=100, which leaves"),
         ("slurm", {"jobs": 2, "workers": 2}, "are both given"),
         ("slurm", {"setup": [{"echo a": "b"}]}, "list of lines in quotes"),
         # Only `setup` may add a command to a job.

@@ -1,13 +1,14 @@
 """Sweeps on a real SLURM. Jobs are told when to misbehave, so that no test depends on speed."""
 
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 import lazybandit as lb
 from lazybandit.clusters import connect
-from tests.clusters.slurm import jobs, slurm_in
+from tests.clusters.slurm import ask, jobs, slurm_in
 from tests.clusters.small import LAZYBANDIT, assert_whole, lazybandit, sweep_file
 from tests.daemons import running, until
 
@@ -85,6 +86,30 @@ def test_workers_are_replaced_before_their_walltime(cluster, new_jobs):
         log = next(Path(cluster["logs"]).glob("*-job1.log"))
     assert "worker-lifetime-reached" in log.read_text()
     assert len(new_jobs()) >= 2
+
+
+def test_a_job_that_is_cancelled_in_the_queue_is_replaced(cluster, new_jobs):
+    def work():
+        with connect(cluster | {"directives": ["--hold", "--mem-per-cpu=1G"]}) as client:
+            return client.submit(sum, [1, 2]).result()
+
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(work)
+        (first,) = until(jobs, "the first job")
+        ask("scancel", str(first))
+        (second,) = until(lambda: jobs().keys() - {first}, "its successor")
+        ask("scontrol", "release", str(second))
+        assert run.result() == 3
+    assert len(new_jobs()) == 2
+
+
+def test_a_worker_that_outgrows_its_memory_is_named_as_such(cluster, new_jobs, caplog):
+    with connect(cluster | {"memory": "400MB"}) as client:
+        client.submit(
+            exec, "import time; held = b'x' * 500_000_000; time.sleep(60)", {}
+        ).exception()
+        until(lambda: "ran out of memory. Each has 400MB" in caplog.text, "the warning")
+    assert len(new_jobs()) == 1
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])

@@ -9,9 +9,10 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from lazybandit import signals
-from lazybandit.clusters.job_scripts import QUEUES, JobSettings
+from lazybandit.clusters.job_scripts import JobSettings
 from lazybandit.clusters.jobs import JobQueue
 from lazybandit.clusters.local import Local
+from lazybandit.clusters.queues import QUEUES
 from lazybandit.clusters.scheduler import RunningScheduler
 from lazybandit.errors import InputError
 from lazybandit.experiment import keys

@@ -3,25 +3,33 @@
 import math
 import re
 import shlex
+import signal
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from lazybandit.clusters import common
+from lazybandit.clusters import common, queues
 from lazybandit.errors import InputError
 
-QUEUES = ("slurm", "pbs", "sge", "lsf")
+LEAST_MEBIBYTES = 400  # for a worker, which holds Dask, Numba and its compiler before any cell
 
 _CLOCK = re.compile(r"(?:(\d{1,3})-)?(\d{1,4}):([0-5]\d):([0-5]\d)")
 _SPAN = re.compile(r"(\d{1,6}(?:\.\d+)?) ?([smhd])")
 _MEMORY = re.compile(r"(\d{1,9}(?:\.\d+)?) ?([mgt])(?:i?b)?", re.IGNORECASE)
 _WORD = re.compile(r"[\w.,:@%+=/-]+")  # needs no quotes, in a directive or in a shell
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+# A directive of the user's, and the one of ours that a queue would refuse beside it.
+_REPLACES = {
+    "slurm": [(r" --mem(-per-[cg]pu)?[= ]", "--mem="), (" --cpus-per-gpu", "--cpus-per-task=")],
+    "pbs": [(r"[ ,](select|nodes|ncpus|procs)=", ours) for ours in ("-l select=", "-l nodes=")],
+    "sge": [(r"[ ,](mem_free|mf)=", "mem_free=")],
+    "lsf": [(r" -M\b", " -M "), (r"span\[", "span[")],
+}
 
 
 @dataclass
@@ -56,7 +64,7 @@ class JobSettings:
         ]
         self.cores = common.count("cores", self.cores, 4096)
         self.job_count = self._job_count()
-        self.mebibytes = 2048 * self.cores if self.memory is None else _mebibytes(self.memory)
+        self.mebibytes = self._memory()
         self.seconds = _seconds(self.walltime)
         # Workers leave early by a margin, since set-up lines and imports use walltime too.
         margin = min(0.15 * self.seconds, 600)
@@ -76,16 +84,34 @@ class JobSettings:
             raise InputError("cluster.jobs and cluster.workers are both given. Set one to null.")
         return math.ceil(common.count("workers", self.workers) / self.cores)
 
+    def _directive(self, pattern: str) -> re.Match[str] | None:
+        return re.search(pattern, " " + " ".join(self.directives))
+
+    def _memory(self) -> int:
+        """A job's mebibytes, which its workers share evenly."""
+        source, total = f"cluster.memory is {self.memory}", 2048 * self.cores
+        if self.memory is not None:
+            total = _mebibytes(self.memory)
+        elif found := self._directive(r" --mem(-per-cpu)?[= ]([1-9]\d*)([MGTmgt]?)[Bb]?\b"):
+            source = f"cluster.directives has{found[0]}"
+            total = _mebibytes(found[2] + (found[3] or "M")) * (self.cores if found[1] else 1)
+        if total < LEAST_MEBIBYTES * self.cores:
+            raise InputError(
+                f"{source}, which leaves {total // self.cores}MB for each of a job's {self.cores} "
+                f"workers, but one needs at least {LEAST_MEBIBYTES}MB of memory. "
+                f"Ask for {self.cores}GB, or lower cluster.cores."
+            )
+        return total
+
     @property
     def size(self) -> int:
         return self.job_count * self.cores
 
     def sample_script(self) -> str:
-        job = self.job("tls://SCHEDULER:PORT", "JOB", Path(self.logs, "RUN"))
-        return str(job.job_script())
+        return self.script("tls://SCHEDULER:PORT", "JOB", Path(self.logs, "RUN"))
 
-    def job(self, address: str, name: str, folder: Path) -> Any:
-        """A job, not yet submitted. `folder` holds the run's TLS key, and a mark for ended jobs."""
+    def script(self, address: str, name: str, folder: Path) -> str:
+        """One job's script. `folder` holds the run's TLS key, and a mark for ended jobs."""
         key = shlex.quote(str(folder / "tls.pem"))
         mark = shlex.join(["touch", str(folder / name)])
         settings = (
@@ -107,9 +133,10 @@ class JobSettings:
                 f"--protocol tls --tls-ca-file {key} --tls-cert {key} --tls-key {key}",
             ],
         }
-        return getattr(_jobqueue(self.kind), f"{self.kind.upper()}Job")(
+        job = getattr(_jobqueue(self.kind), f"{self.kind.upper()}Job")(
             address, name=name, **options, **self._dialect(log_file(folder, name))
         )
+        return str(job.job_script())
 
     def _dialect(self, log: Path) -> dict[str, Any]:
         """What each queue spells in its own way."""
@@ -124,6 +151,9 @@ class JobSettings:
             options["job_mem"] = f"{self.mebibytes}M"
         elif self.kind == "pbs":
             directives.append("-j oe")
+            if self._directive(r"[ ,]mem=") or self._is_torque:  # neither goes with select=
+                memory = "" if self._directive(r"[ ,]p?mem=") else f",mem={self.mebibytes}mb"
+                options["resource_spec"] = f"nodes=1:ppn={self.cores}{memory}"
         elif self.kind == "lsf":
             options["mem"] = _lsf_bytes(self.mebibytes)
             options["walltime"] = "{:02}:{:02}".format(*divmod(math.ceil(self.seconds / 60), 60))
@@ -132,18 +162,29 @@ class JobSettings:
             if self.cores > 1 and not any(line.startswith("-pe") for line in self.directives):
                 directives.append(f"-pe smp {self.cores}")
             options["resource_spec"] = f"mem_free={math.ceil(self.mebibytes / self.cores)}M"
-        return options | {"job_extra_directives": [*directives, *self.directives]}
+        replaced = [ours for theirs, ours in _REPLACES[self.kind] if self._directive(theirs)]
+        return options | {
+            "job_extra_directives": [*directives, *self.directives],
+            "job_directives_skip": replaced,
+        }
+
+    @cached_property
+    def _is_torque(self) -> bool:
+        return queues.is_torque()
 
 
 @cache
 def _jobqueue(kind: str) -> Any:
     """Left alone, this import makes Ctrl-C exit with status 0, and writes into the home folder."""
-    from unittest.mock import patch
+    import dask
+    import distributed  # noqa: F401  (imported first, since it needs the real functions)
 
-    import distributed  # noqa: F401  (imported first, so that the patches do not reach it)
-
-    with patch("signal.signal"), patch("dask.config.ensure_file"):
+    kept = signal.signal, dask.config.ensure_file
+    signal.signal = dask.config.ensure_file = lambda *_, **__: None  # type: ignore[assignment]
+    try:
         return import_module(f"dask_jobqueue.{kind}")
+    finally:
+        signal.signal, dask.config.ensure_file = kept
 
 
 def _variable(setting: str) -> str:
@@ -197,7 +238,7 @@ def _mebibytes(memory: object) -> int:
     """As queues count, in which 4G and 4GB are both 4096 MiB."""
     found = _MEMORY.fullmatch(str(memory))
     if not found or float(found[1]) == 0:
-        raise InputError(f"cluster.memory is {memory!r}, but it must be like 4GB or 500MB.")
+        raise InputError(f"cluster.memory is {memory!r}, but it must be like 4GB or 2500MB.")
     return math.ceil(float(found[1]) * (1 << 10 * "mgt".index(found[2].lower())))
 
 

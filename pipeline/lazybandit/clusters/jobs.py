@@ -1,40 +1,46 @@
 """Workers in the jobs of a queue, which are replaced when they end and cancelled when we do.
 
-dask-jobqueue writes, submits and cancels a job. Its clusters do not notice a job that ends before
+dask-jobqueue writes a job's script. Its clusters do not notice a job that ends before
 it connects, and replace a worker only after it has gone, so `_Pool` keeps the jobs instead.
 """
 
-import asyncio
 import logging
 import math
+import re
 import shutil
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lazybandit.clusters import common
 from lazybandit.clusters.job_scripts import JobSettings, log_file
+from lazybandit.clusters.queues import QUEUES, QueueError, Ticket
 from lazybandit.errors import InputError
-from lazybandit.wording import say
+from lazybandit.wording import say, warn
 
 if TYPE_CHECKING:
     from distributed import Client, Security
 
-_SUBMIT_COMMANDS = {"slurm": "sbatch", "pbs": "qsub", "sge": "qsub", "lsf": "bsub"}
-_TICK = 0.5  # seconds between looks at the jobs; the queue itself is never polled
+_TICK = 0.5  # seconds between looks at the scheduler's workers
+_POLL = 2, 60  # seconds between looks at the queue while a job waits there: at first, and at most
 _SILENCE = 60  # a job that has had no worker for so many seconds is lost with its node
 _RETRY = 30  # seconds before another submission, after a job was refused or failed to start
+_VANISHED = 3  # jobs in a row that may leave the queue without a trace, before that is a fault
+_OUT_OF_MEMORY = re.compile(
+    r"memory budget|oom[-_ ]kill|out.of.memory|TERM_MEMLIMIT", re.IGNORECASE
+)
 
 
 class JobQueue(JobSettings):
     @contextmanager
     def connect(self) -> Iterator["Client"]:
-        if shutil.which(command := _SUBMIT_COMMANDS[self.kind]) is None:
+        if shutil.which(command := QUEUES[self.kind].submit_command) is None:
             raise InputError(
                 f"cluster={self.kind} needs the command {command}, which is not on the PATH. "
                 "Run this on a login node, or use cluster=local."
@@ -93,7 +99,8 @@ class JobQueue(JobSettings):
 
 @dataclass
 class _Job:
-    handle: Any  # dask-jobqueue's
+    ticket: Ticket
+    workers: set[str] = field(default_factory=set)
     first_seen: float = math.inf
     last_seen: float = math.inf
 
@@ -104,13 +111,18 @@ class _Pool(threading.Thread):
     def __init__(self, settings: JobSettings, scheduler: Any, folder: Path) -> None:
         super().__init__(name="jobs")
         self.settings = settings
+        self.queue = QUEUES[settings.kind]
         self.scheduler = scheduler
         self.folder = folder
         self.jobs: dict[str, _Job] = {}
         self.submitted = 0
         self.worked = False  # whether any job has given a worker
         self.trouble: str | None = None  # why the last job that failed did so
-        self.next_try = 0.0
+        self.next_try = self.next_poll = self.last_submitted = 0.0
+        self.vanished = 0
+        # Another queue's list counts once it has shown a job, since it may have a form of its own.
+        self.list_is_readable = settings.kind == "slurm"
+        self.warned_of_memory = False
         self.stopping = threading.Event()
 
     def check(self) -> None:
@@ -124,38 +136,70 @@ class _Pool(threading.Thread):
             self.join()
 
     def run(self) -> None:
-        asyncio.run(self._keep())
-
-    async def _keep(self) -> None:
         try:
             while not self.stopping.is_set():
-                await self._drop_ended()
-                await self._top_up()
+                self._drop_ended()
+                self._top_up()
                 self.stopping.wait(_TICK)
         finally:
-            handles = [job.handle for job in self.jobs.values()]
-            for at in range(0, len(handles), 16):
-                await asyncio.gather(*(handle.close() for handle in handles[at : at + 16]))
+            self.queue.cancel([job.ticket for job in self.jobs.values()])
 
-    async def _drop_ended(self) -> None:
-        now = time.monotonic()
-        # The workers of job7 are called job7, or job7-0, job7-1, ...
-        working = {str(worker.name).split("-")[0] for worker in [*self.scheduler.workers.values()]}
+    def _drop_ended(self) -> None:
+        unlisted, now = self._unlisted(), time.monotonic()
+        working = defaultdict(set)
+        for worker in [*self.scheduler.workers.values()]:  # called job7, or job7-0, job7-1, ...
+            working[str(worker.name).split("-")[0]].add(worker.address)
         ended = set()
         with suppress(OSError):
             ended = {mark.name for mark in self.folder.iterdir()}
         for name, job in list(self.jobs.items()):
-            if name in working:
+            if job.workers - working[name]:
+                self._check_memory(name)
+            job.workers = working[name]
+            if job.workers:
                 job.first_seen, job.last_seen = min(job.first_seen, now), now
-                self.worked = True
-            elif name in ended or now - job.last_seen > _SILENCE:
-                await job.handle.close()
+                self.worked, self.vanished = True, 0
+            elif name in ended or job.ticket in unlisted or now - job.last_seen > _SILENCE:
+                self.queue.cancel([job.ticket])
+                self._check_memory(name)
                 if job.first_seen == math.inf:
-                    number = job.handle.job_id
-                    self._pause(f"job {number} ended without a worker. {self._log_of(name)}")
+                    self._note_failure(name, name in ended or log_file(self.folder, name).exists())
                 del self.jobs[name]
 
-    async def _top_up(self) -> None:
+    def _unlisted(self) -> set[Ticket]:
+        """The jobs that have given no worker, and that the queue no longer has."""
+        waiting = {job.ticket for job in self.jobs.values() if job.first_seen == math.inf}
+        if not waiting or (now := time.monotonic()) < self.next_poll:
+            return set()
+        self.next_poll = now + min(max(_POLL[0], (now - self.last_submitted) / 2), _POLL[1])
+        try:
+            listed = set().union(*map(self.queue.listed, {ticket.cluster for ticket in waiting}))
+        except QueueError:
+            return set()
+        self.list_is_readable |= bool(waiting & listed)
+        return waiting - listed if self.list_is_readable else set()
+
+    def _note_failure(self, name: str, started: bool) -> None:
+        job = f"job {self.jobs[name].ticket.number}"
+        self.vanished += not started
+        if started or self.vanished >= _VANISHED:
+            path, lines = log_file(self.folder, name), self._log_of(name).splitlines()[-8:]
+            cure = f"Check cluster.setup, cluster.python and cluster.logs. Its log is {path}"
+            cure = "\n  ".join([cure + (", which ends:" if lines else "."), *lines])
+            self._pause(f"{job} ended without a worker. {cure}")
+        else:
+            warn(f"{job} left the queue before it started, and is replaced.")
+
+    def _check_memory(self, name: str) -> None:
+        if not self.warned_of_memory and _OUT_OF_MEMORY.search(self._log_of(name)):
+            self.warned_of_memory = True
+            warn(
+                f"a worker of job {self.jobs[name].ticket.number} ran out of memory. Each has "
+                f"{self.settings.mebibytes // self.settings.cores}MB: raise cluster.memory, or "
+                "lower cluster.cores."
+            )
+
+    def _top_up(self) -> None:
         # A job's successor joins the queue while its workers still have time left.
         now = time.monotonic()
         young = self.settings.lifetime - 2 * self.settings.stagger
@@ -166,23 +210,23 @@ class _Pool(threading.Thread):
             self.submitted += 1
             name = f"job{self.submitted}"
             try:
-                handle = self.settings.job(self.scheduler.address, name, self.folder)
-                await handle.start()
-            except (OSError, RuntimeError, ValueError) as error:
-                answer = str(error).rpartition("stderr:")[2].strip() or "no reason given"
-                self._pause(f"the queue refused a job: {answer}. Check the cluster.* settings.")
+                script = self.settings.script(self.scheduler.address, name, self.folder)
+                self.jobs[name] = _Job(self.queue.submit(script))
+            except (QueueError, OSError, ValueError) as error:
+                self._pause(f"the queue refused a job: {error}. Check the cluster.* settings.")
             else:
-                self.jobs[name] = _Job(handle)
+                self.last_submitted = time.monotonic()
+                self.next_poll = min(self.next_poll, self.last_submitted + _POLL[0])
 
     def _pause(self, trouble: str) -> None:
         if self.worked and trouble != self.trouble:  # before that, `check` tells of it
-            say(f"Warning: {trouble}")
+            warn(trouble)
         self.trouble = trouble
         self.next_try = time.monotonic() + _RETRY
 
     def _log_of(self, name: str) -> str:
-        path, lines = log_file(self.folder, name), []
-        with suppress(OSError):  # some queues deliver the log only later
-            lines = path.read_text(errors="replace").strip().splitlines()[-8:]
-        cure = f"Check cluster.setup and cluster.python. Its log is {path}"
-        return "\n  ".join([cure + (", which ends:" if lines else "."), *lines])
+        """The end of a job's log. Some queues deliver it only later."""
+        with suppress(OSError), log_file(self.folder, name).open("rb") as log:
+            log.seek(max(0, log.seek(0, 2) - 2**16))
+            return log.read().decode(errors="replace").strip()
+        return ""
