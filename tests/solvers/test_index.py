@@ -63,8 +63,8 @@ def test_a_missed_tolerance_is_reported():
 
 
 def test_a_grid_stops_growing_at_its_memory_limit():
-    nodes, blame = np.linspace(0, 1, 101), np.full((3, 100), 0.5)
-    sizes = [len(refine(nodes, blame, 1e6, entries)) for entries in (1000, 7_000_000, 30_000_000)]
+    nodes, errors = np.linspace(0, 1, 101), np.full((3, 100), 0.5)
+    sizes = [len(refine(nodes, errors, 1e6, growth)) for growth in (30_000.0, 4.3, 1.0)]
     assert sizes == [401, 201, 101]
 
 

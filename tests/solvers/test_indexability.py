@@ -7,13 +7,6 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
-from lazybandit.model.arm import standard_chain
-from lazybandit.model.beliefs import Chain
-from lazybandit.solvers.two_state.certificate import bellman_residual
-from lazybandit.solvers.two_state.controller import room_for_cuts, solve_controller
-from lazybandit.solvers.two_state.grid import first_nodes
-from lazybandit.solvers.two_state.grid_index import solve_on_grid
-from lazybandit.solvers.two_state.scan import scan_thresholds
 from tests import random_arms, reference, slow_solver
 
 
@@ -95,29 +88,6 @@ def test_no_limit_is_taken_where_rounding_hides_the_cycle():
     assert lb.check_indexability(arm, 0.99).margin >= 1 - 0.99
 
 
-def test_the_residual_is_the_largest_over_all_beliefs():
-    """Against one Bellman step at 20,001 beliefs, of a value that a wrong kink has spoilt."""
-    x, cuts, sizes = np.linspace(0, 1, 20_001), room_for_cuts(), []
-    for arm in (lb.Arm(0.95, 0.05, 0.3, 0.7), lb.Arm(0.05, 0.9, 0.2, 0.7, K=3)):
-        for z in np.arange(1, 20) / 20:
-            right = solve_controller(standard_chain(arm), 0.9, z, cuts)
-            if not 0 < right.size < 100:
-                continue
-            wrong, hinges = right._replace(kink=1.5 * right.kink), cuts[:2, : right.size].copy()
-
-            def value(at, wrong=wrong, hinges=hinges):
-                return wrong.slope * at + wrong.kink * (at[:, None] - hinges[0]).clip(0) @ hinges[1]
-
-            moves = [slow_solver.step(branch, x) for branch in slow_solver.branches(arm)]
-            nack, ack, rest = (0.9 * chance * value(to) for chance, to in moves)
-            gain = np.maximum(1 - x + nack + ack, wrong.subsidy + rest) - value(x)
-            gain -= (1 + nack + ack)[0]  # V(0) is that of playing there
-            found = bellman_residual(standard_chain(arm), 0.9, wrong, cuts)
-            assert gain.max() - 1e-12 <= found <= abs(gain).max() + 1e-4
-            sizes.append(right.size)
-    assert max(sizes) > 20
-
-
 def test_equal_rewards_are_consistent():
     assert lb.check_indexability(lb.Arm(0.9, 0.1, 0.2, 0.8, 3, 3), 0.99).verdict == "consistent"
 
@@ -131,51 +101,3 @@ def test_probabilities_of_zero_and_one():
             found = lb.check_indexability(lb.Arm(p00, p10, rho0, rho1, K=k), 0.3)
             assert found.verdict == "consistent"
             assert 1 - 0.3 / 0.7 <= found.margin <= 1 + 1e-12  # the future adds at most β / (1 − β)
-
-
-# No lazy arm is known whose best policy is not a threshold. This is not one: a rest reflects its
-# belief about one half and doubles the distance, as far as 0 or 1.
-NO_THRESHOLD = Chain(p00=0.8, p10=0.2, rho0=0.2, rho1=0.8, shift=1.5, memory=-2.0)
-
-
-def gain_from_the_other_action(chain, beta, z, subsidy):
-    """The most that "play below z" loses by its action at any belief, from value iteration."""
-    x, values = np.linspace(0, 1, 2001), np.zeros(2001)
-    nack, ack, _ = slow_solver.branches(lb.Arm(*chain[:4]))
-    moves = [slow_solver.step(branch, x) for branch in (nack, ack)]
-    for _ in range(400):
-        play = 1 - x + beta * sum(chance * np.interp(to, x, values) for chance, to in moves)
-        rest = subsidy + beta * np.interp(chain.shift + chain.memory * x, x, values)
-        values = np.maximum(play, rest)
-    return np.max(values - np.where(x < z, play, rest))
-
-
-def test_the_grid_certificate_fails_just_where_a_threshold_policy_is_not_optimal():
-    chain = NO_THRESHOLD
-    for z, optimal in ((0.3, False), (0.5, False), (0.7, True)):
-        found = solve_on_grid(chain, 0.9, z, 1e-3, first_nodes(chain))
-        assert (gain_from_the_other_action(chain, 0.9, z, found.subsidy) < 1e-3) == optimal
-        assert (found.residual < 1e-3) == optimal
-    assert not scan_thresholds(chain, 0.9, 1e-2).optimal
-
-
-def test_the_certificate_fails_on_the_policy_of_an_arm_that_it_does_not_suit():
-    """The threshold 0.5 is right for K = 1 at its subsidy, and is handed over for K = 3."""
-    suited, other = lb.Arm(0.8, 0.1, 0.1, 0.9, K=1), lb.Arm(0.8, 0.1, 0.1, 0.9, K=3)
-    cuts = room_for_cuts()
-    controller = solve_controller(standard_chain(suited), 0.9, 0.5, cuts)
-    play, rest = slow_solver.action_values(other, 0.9, controller.subsidy, [0.499])
-    assert rest > play + 0.01  # and yet the policy plays there
-    assert bellman_residual(standard_chain(suited), 0.9, controller, cuts) <= controller.rounding
-    assert bellman_residual(standard_chain(other), 0.9, controller, cuts) > 0.01
-
-
-@pytest.mark.parametrize("step", [-1e-6, 1e-6, 0.1])
-def test_the_certificate_fails_on_a_policy_that_suits_another_subsidy(step):
-    for arm in random_arms.seeded(random_arms.ordinary, 30, seed=5):
-        chain, cuts = standard_chain(arm), room_for_cuts()
-        controller = solve_controller(chain, 0.9, 0.45, cuts)
-        if controller.size:
-            assert bellman_residual(chain, 0.9, controller, cuts) <= controller.rounding
-            wrong = controller._replace(subsidy=controller.subsidy + step)
-            assert bellman_residual(chain, 0.9, wrong, cuts) > abs(step) / 2

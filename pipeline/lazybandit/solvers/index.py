@@ -6,13 +6,11 @@ from numpy.typing import ArrayLike
 from lazybandit.compiled import Floats
 from lazybandit.errors import InputError
 from lazybandit.model import checks
-from lazybandit.model.arm import Arm, reward_scale, standard_beliefs, standard_chain
+from lazybandit.model.arm import Arm
 from lazybandit.model.finite import FiniteArm, MultiStateArm
 from lazybandit.solvers.finite.verdict import finite_index
 from lazybandit.solvers.results import IndexTable
-from lazybandit.solvers.two_state.switches import all_switches
-
-_EPSILON = float(np.finfo(np.float64).eps)
+from lazybandit.solvers.two_state.index import two_state_index
 
 
 def table_beliefs(beliefs: ArrayLike | None) -> Floats:
@@ -45,11 +43,4 @@ def whittle_index(
                 "Leave them out."
             )
         return finite_index(arm, beta, tol)
-
-    points = table_beliefs(beliefs)
-    chain, (low, span) = standard_chain(arm), reward_scale(arm)
-    if span == 0:
-        return IndexTable(points, np.full(len(points), low), np.zeros(len(points)), True)
-    subsidy, _, error, _ = all_switches(chain, beta, standard_beliefs(arm, points), tol)
-    absolute = span * error + _EPSILON * abs(low)
-    return IndexTable(points, low + span * subsidy, absolute, bool(error.max() <= tol))
+    return two_state_index(arm, beta, table_beliefs(beliefs), tol)

@@ -11,12 +11,12 @@ import numpy as np
 
 from lazybandit.compiled import Bools, Floats, Ints, inner_kernel, kernel
 from lazybandit.model.beliefs import ACK, NACK, REST, Chain, update
-from lazybandit.solvers.two_state.banded import Factors, factor
 
-_MAX_CELLS, _MAX_ENTRIES = 200_000, 30e6  # the entries of the factors take 240 MB
+MAX_ENTRIES = 30_000_000  # of the factors, which then take 240 MB
+_MAX_CELLS = 200_000
 _MOST_PIECES = 4  # into which one round cuts a cell; a coarse grid misjudges where its error lies
 _NARROWEST = 1e-11  # below this, rounding hides a cell's slope
-ERROR, WORST, WORST_SHARE = range(3)  # the rows of a blame table, which has a column for each cell
+ERROR, WORST, WORST_SHARE = range(3)  # the rows of a table of errors, with a column for each cell
 
 
 class Moves(NamedTuple):
@@ -30,14 +30,9 @@ class Moves(NamedTuple):
 def first_nodes(chain: Chain, cells: int = 16) -> Floats:
     """Even cells over the beliefs that can follow a session, and the beliefs 0, q and 1."""
     low, high = sorted((chain.p00, chain.p10))
-    marks = [
-        0.0,
-        1.0,
-        stationary(chain),
-        *(low + (high - low) * i / cells for i in range(cells + 1)),
-    ]
+    even = (low + (high - low) * i / cells for i in range(cells + 1))
     nodes = [0.0]
-    for mark in sorted(marks):
+    for mark in sorted([1.0, stationary(chain), *even]):
         if mark > nodes[-1] + _NARROWEST:
             nodes.append(mark)
     nodes[-1] = 1.0
@@ -108,8 +103,8 @@ def elimination_order(chain: Chain, nodes: Floats) -> Ints:
 
 
 @kernel
-def factor_policy(place: Ints, moves: Moves, beta: float, plays: Bools) -> Factors:
-    """Factor I − βP for the policy that plays at the nodes marked in `plays`."""
+def policy_moves(moves: Moves, beta: float, plays: Bools) -> tuple[Ints, Floats]:
+    """The targets and weights of βP, for the policy that plays at the nodes marked in `plays`."""
     chance, cell, share = moves
     n = len(plays)
     targets, weights = np.zeros((n, 4), np.int64), np.zeros((n, 4))
@@ -120,7 +115,7 @@ def factor_policy(place: Ints, moves: Moves, beta: float, plays: Bools) -> Facto
                 targets[i, k], targets[i, k + 1] = cell[outcome, i], cell[outcome, i] + 1
                 weights[i, k + 1] = flow * share[outcome, i]
                 weights[i, k] = flow - weights[i, k + 1]
-    return factor(place, targets, weights)
+    return targets, weights
 
 
 @kernel
@@ -147,8 +142,8 @@ def arrivals(moves: Moves, flows: Floats, n: int) -> Floats:
 
 
 @inner_kernel
-def charge(blame: Floats, nodes: Floats, bends: Floats, moves: Moves, flows: Floats) -> float:
-    """Blame each cell for the flow that lands in it, times the sag of the value below its chord.
+def charge(errors: Floats, nodes: Floats, bends: Floats, moves: Moves, flows: Floats) -> float:
+    """Charge each cell for the flow that lands in it, times the sag of the value below its chord.
 
     A slope that turns by `bends` within the cell allows a sag of width · t · (1 − t) · bend at
     the share t. Returns the total for the positive or the negative flows, whichever is larger.
@@ -160,9 +155,9 @@ def charge(blame: Floats, nodes: Floats, bends: Floats, moves: Moves, flows: Flo
                 j, t = moves.cell[outcome, i], moves.share[outcome, i]
                 error = flows[outcome, i] * (nodes[j + 1] - nodes[j]) * t * (1 - t) * bends[j]
                 over, under = over + max(error, 0.0), under + max(-error, 0.0)
-                blame[ERROR, j] += abs(error)
-                if abs(error) > blame[WORST, j]:
-                    blame[WORST, j], blame[WORST_SHARE, j] = abs(error), t
+                errors[ERROR, j] += abs(error)
+                if abs(error) > errors[WORST, j]:
+                    errors[WORST, j], errors[WORST_SHARE, j] = abs(error), t
     return max(over, under)
 
 
@@ -180,23 +175,23 @@ def _count_pieces(roots: Floats, density: float) -> int:
 
 
 @kernel
-def refine(nodes: Floats, blame: Floats, factor: float, entries: int) -> Floats:
+def refine(nodes: Floats, errors: Floats, factor: float, growth: float) -> Floats:
     """Add the fewest nodes that should shrink the error by `factor`; none if that is impossible.
 
     Cutting a cell into k pieces divides its error by k², so k goes as the cube root of the error.
     One new node in each cell goes on its worst landing, where it removes that error outright.
-    The factors have `entries` now, and grow at worst as the square of the cells.
+    The factors may grow by `growth`, and do so at worst as the square of the cells.
     """
     cells = len(nodes) - 1
     roots = np.zeros(cells)
     total = total_root = largest = 0.0
     for j in range(cells):
-        if blame[ERROR, j] > 0 and nodes[j + 1] - nodes[j] > _MOST_PIECES * _NARROWEST:
-            roots[j] = blame[ERROR, j] ** (1 / 3)
-            total += blame[ERROR, j]
+        if errors[ERROR, j] > 0 and nodes[j + 1] - nodes[j] > _MOST_PIECES * _NARROWEST:
+            roots[j] = errors[ERROR, j] ** (1 / 3)
+            total += errors[ERROR, j]
             total_root += roots[j]
             largest = max(largest, roots[j])
-    room = min(cells * np.sqrt(_MAX_ENTRIES / entries), _MAX_CELLS)
+    room = min(cells * np.sqrt(growth), _MAX_CELLS)
     if not 0 < total < np.inf or room <= 1.1 * cells:
         return nodes
     density = np.sqrt(factor * total_root / total)
@@ -208,7 +203,7 @@ def refine(nodes: Floats, blame: Floats, factor: float, entries: int) -> Floats:
     size = 0
     for j in range(cells):
         pieces = _pieces(density * roots[j])
-        width, worst = nodes[j + 1] - nodes[j], blame[WORST_SHARE, j]
+        width, worst = nodes[j + 1] - nodes[j], errors[WORST_SHARE, j]
         moved = min(max(int(worst * pieces + 0.5), 1), pieces - 1)
         if min(worst, 1 - worst) * width < _NARROWEST:
             moved = 0

@@ -1,139 +1,176 @@
-"""The index of a belief z whose controller does not close, on a grid refined for that belief.
+"""The index of a belief z that has infinitely many cuts, on a grid refined for that belief.
 
-The grid holds z twice, once playing and once resting. Let ω be the discounted visits from the
-first less those from the second. Then W(z) = f / g, with f = ω · rewards and g = ω · plays.
+A hinge that falls between two nodes is shared between them, which is linear interpolation of V.
+The hinges' weights μ then solve one banded system, and give the subsidy as in controller.py. The
+transposed system gives Φ(c), the effect on the subsidy of a hinge at c. Its second derivative is
+ω / g, where ω are the discounted visits after playing at z less those after resting.
 
 The error in W is exactly Σ ω · chance · sag / g, over the landings between nodes, where the sag
-is how far the true V lies below its chord. Convexity bounds the sag by the neighbouring chords,
-for which the grid's own values stand in. Refinement stops when that estimate is within `tol`.
+is how far the true V lies below its chord. The weight that was shared out to a cell's two nodes
+bounds that sag. Refinement stops when this estimate is within `tol`.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from lazybandit.compiled import Floats, kernel
-from lazybandit.model.beliefs import Chain
-from lazybandit.solvers.two_state.banded import values_of, visits_of
-from lazybandit.solvers.two_state.grid import (
-    arrivals,
-    backup,
-    charge,
-    elimination_order,
-    factor_policy,
-    flows_of,
-    locate,
-    moves_from,
-    refine,
-)
+from lazybandit.compiled import Floats, Ints, inner_kernel, kernel
+from lazybandit.model.beliefs import REST, Chain, update
+from lazybandit.solvers.two_state.banded import factor, values_of, visits_of
+from lazybandit.solvers.two_state.controller import Switch, preimage_of, solve_hinges
+from lazybandit.solvers.two_state.grid import charge, elimination_order, locate, moves_from, refine
 
-_MAX_ROUNDS = 200
-_ROUNDING = 8 * float(np.finfo(np.float64).eps)
+_APART = 1e-9  # the least distance between the first nodes
+_ON_NODE = 1e-9  # a share that is only rounding
 
 
-class GridSwitch(NamedTuple):
-    subsidy: float
-    work: float
-    error: float  # above `tol` if the grid could not be refined far enough
-    residual: float  # the most that the other action gains at any node
-    entries: int  # of the factors, which limit the grid
+@inner_kernel
+def _add_heaviest(
+    chain: Chain,
+    beta: float,
+    z: float,
+    forwards: bool,
+    count: int,
+    nodes: Floats,
+    size: int,
+    queue: Floats,
+) -> int:
+    """Insert the `count` beliefs that most often follow z, or else its heaviest cuts."""
+    queue[0, 0], queue[1, 0], waiting = z, 1.0, 1
+    for done in range(count + 1):
+        best = 0
+        for k in range(waiting):
+            best = k if queue[1, k] > queue[1, best] else best
+        belief, weight, waiting = queue[0, best], queue[1, best], waiting - 1
+        queue[0, best], queue[1, best] = queue[0, waiting], queue[1, waiting]
+        at = size
+        while at > 0 and nodes[at - 1] > belief:
+            at -= 1
+        if 0 < at < size and min(belief - nodes[at - 1], nodes[at] - belief) > _APART:
+            for k in range(size, at, -1):
+                nodes[k] = nodes[k - 1]
+            nodes[at], size = belief, size + 1
+        for outcome in range(3):
+            if forwards:
+                share, other = update(chain, outcome, belief)
+                share *= abs(chain.memory if outcome == REST else chain.p00 - chain.p10)
+                taken = share > 0 and (done == 0 or (belief < z) != (outcome == REST))
+            else:
+                left, right, other, _, _ = preimage_of(chain, outcome, belief, z)
+                share, taken = abs(right - left), other >= 0
+            if taken:
+                queue[0, waiting], queue[1, waiting] = other, beta * weight * share
+                waiting += 1
+        if waiting == 0:
+            break
+    return size
 
 
-@kernel
-def _with_twins(nodes: Floats, z: float) -> Floats:
-    """Put z on the grid twice, in place of any inner node that it all but equals."""
-    result = np.empty(len(nodes) + 2)
-    size = 0
-    for j in range(len(nodes)):
-        if j > 0 and nodes[j - 1] < z <= nodes[j]:
-            result[size] = result[size + 1] = z
-            size += 2
-        if abs(nodes[j] - z) > 1e-12 or j == 0 or j == len(nodes) - 1:
-            result[size] = nodes[j]
-            size += 1
-    return result[:size]
-
-
-@kernel
-def _bends(nodes: Floats, values: Floats) -> Floats:
-    """How far the slope can turn within each cell: from the chord before it to the one after."""
-    bends = np.zeros(len(nodes) - 1)
-    previous, previous_slope = -1, 0.0
-    for j in range(len(bends)):
-        if nodes[j + 1] > nodes[j]:
-            slope = (values[j + 1] - values[j]) / (nodes[j + 1] - nodes[j])
-            if previous >= 0:
-                bends[j] = abs(slope - previous_slope)
-                bends[previous] += bends[j]
-            previous, previous_slope = j, slope
-    return bends
+@inner_kernel
+def _leave_out_exact(mass: Floats, at: int, targets: Ints, weights: Floats, stack: Floats) -> None:
+    """Take from `mass` the hinges that reach a node from z without ever being shared."""
+    stack[0, 0], stack[1, 0], size = at, 1.0, 1
+    for _ in range(stack.shape[1] // 3):
+        size -= 1
+        i, weight = int(stack[0, size]), stack[1, size]
+        mass[i] -= weight
+        for k in range(6):
+            if weights[i, k ^ 1] < _ON_NODE * weights[i, k]:
+                stack[0, size], stack[1, size] = targets[i, k], weight * weights[i, k]
+                size += 1
+        if size == 0:
+            break
 
 
 @kernel
 def _solve(
-    chain: Chain, beta: float, z: float, tol: float, nodes: Floats, blame: Floats
-) -> GridSwitch:
-    """Solve one grid, and charge the error to its cells."""
+    chain: Chain, beta: float, z: float, nodes: Floats, errors: Floats
+) -> tuple[Switch, int]:
+    """Solve one grid, and charge the error to its cells. Also returns the size of the factors."""
     n = len(nodes)
-    resting = locate(nodes, z, n // 2)[0]  # the second twin
-    plays, rewards = np.zeros(n, np.bool_), np.zeros(n)
-    for i in range(resting):
-        plays[i] = True
-    moves = moves_from(chain, nodes, nodes)
-    factors = factor_policy(elimination_order(chain, nodes), moves, beta, plays)
+    at = locate(nodes, z, n // 2)[0]
+    targets, weights, sums = np.zeros((n, 6), np.int64), np.zeros((n, 6)), np.zeros((3, n))
+    for outcome in range(3):
+        j = at
+        for i in range(n):
+            left, right, earlier, at_0, at_z = preimage_of(chain, outcome, nodes[i], z)
+            slope = beta * (right - left)
+            sums[0, i] += at_0 * slope
+            sums[1, i] += at_z * (beta * left + slope * z)
+            sums[2, i] += at_z * slope
+            if earlier >= 0:
+                j, share = locate(nodes, earlier, j)
+                k = 2 * outcome
+                targets[i, k], weights[i, k] = j, abs(slope) * (1 - share)
+                targets[i, k + 1], weights[i, k + 1] = j + 1, abs(slope) * share
+    factors = factor(elimination_order(chain, nodes), targets, weights)
 
-    start = np.zeros(n)
-    start[resting - 1], start[resting] = 1.0, -1.0
-    visits = visits_of(factors, start)
-    gain = work = traffic = 0.0
-    for i in range(resting):
-        gain += visits[i] * (1 - nodes[i])
-        work += visits[i]
-        traffic += abs(visits[i])
-    subsidy = gain / work
-
-    for i in range(resting):
-        rewards[i] = 1 - nodes[i] - subsidy
-    values = values_of(factors, rewards)
-    bends = _bends(nodes, values)
-    actions = backup(moves, beta, nodes, subsidy, values)
-    flows = flows_of(moves, beta, plays, visits)
-    caution = 1 + 100 / n  # a coarse grid blurs V, which hides some of its bends
-    error = caution * charge(blame, nodes, bends, moves, flows) / abs(work)
-    # The two starts each bring 1 / (1 − β) visits, which all but cancel.
-    rounding = _ROUNDING * (traffic + 1 / (1 - beta)) * (1 + abs(subsidy)) / abs(work)
-    if error < rounding:  # a finer grid would gain nothing
-        blame[:] = 0.0
-    error += rounding
-
-    residual, doubts = 0.0, np.zeros(n)
+    column = np.zeros(n)
+    column[at] = 1.0
+    mass = visits_of(factors, column)
+    start = gain = tilt = total = 0.0
     for i in range(n):
-        gain = actions[int(plays[i]), i] - values[i]
-        residual = max(residual, gain)
-        doubts[i] = gain if gain > tol else 0.0
-    if error <= tol < residual:
-        # The other action looks better somewhere, which a coarse grid can cause: refine its path.
-        blame[:] = 0.0
-        flows = flows_of(moves, beta, ~plays, doubts)
-        excuse = charge(blame, nodes, bends, moves, flows)
-        visits = visits_of(factors, arrivals(moves, flows, n))
-        excuse += charge(blame, nodes, bends, moves, flows_of(moves, beta, plays, visits))
-        if 100 * excuse < residual**2:  # far more than the grid can explain: it really is better
-            blame[:] = 0.0
-    return GridSwitch(subsidy, work, error, residual, len(factors.entries))
+        start, gain = start + mass[i] * sums[0, i], gain + mass[i] * sums[1, i]
+        tilt, total = tilt + mass[i] * sums[2, i], total + mass[i]
+    found = solve_hinges(chain, beta, z, start, gain, tilt, total)
+    for i in range(n):
+        column[i] = found.per_start * sums[0, i] + sums[1, i] + found.per_tilt * sums[2, i]
+    effect = values_of(factors, column)
+
+    _leave_out_exact(mass, at, targets, weights, sums)
+    moves, flows = moves_from(chain, nodes, nodes), np.zeros((3, n))
+    before = source = 0.0
+    for i in range(n):
+        after = (effect[i + 1] - effect[i]) / (nodes[i + 1] - nodes[i]) if i < n - 1 else 0.0
+        column[i] = abs(found.kink * (mass[i] + mass[min(i + 1, n - 1)]))
+        playing = after - before if i < at else (1 - before) * (i == at)
+        source += playing * (i == at)
+        for outcome in range(3):
+            visits = after - before - playing if outcome == REST else playing
+            flows[outcome, i] = beta * moves.chance[outcome, i] * visits
+            if moves.cell[outcome, i] == at - 1:
+                source -= flows[outcome, i] * moves.share[outcome, i]
+        before = after
+    caution = 1 + 100 / n  # a coarse grid blurs V, which hides some of its bends
+    error = caution * charge(errors, nodes, column, moves, flows)
+    if error < found.rounding:  # a finer grid would gain nothing
+        for i in range(n - 1):
+            errors[0, i] = 0.0
+    return Switch(found.subsidy, 1 / source, error + found.rounding), len(factors.entries)
 
 
 @kernel
-def solve_on_grid(chain: Chain, beta: float, z: float, tol: float, nodes: Floats) -> GridSwitch:
-    """Refine `nodes` until the index of z, which lies strictly between 0 and 1, meets `tol`."""
-    nodes = _with_twins(nodes, z)
-    for _ in range(_MAX_ROUNDS):
-        blame = np.zeros((3, len(nodes) - 1))
-        switch = _solve(chain, beta, z, tol, nodes, blame)
-        if max(switch.error, switch.residual) <= tol:
-            break
-        finer = refine(nodes, blame, 2 * max(switch.error, switch.residual) / tol, switch.entries)
+def _refine_for(
+    chain: Chain, beta: float, z: float, tol: float, base: Floats, most_entries: int
+) -> Switch:
+    """Refine the nodes `base` until the index of z, strictly between 0 and 1, meets `tol`."""
+    count = len(base)
+    nodes, size = np.empty(3 * count + 1), 0
+    for j in range(count):
+        if j > 0 and base[j - 1] < z <= base[j]:
+            nodes[size], size = z, size + 1
+        if abs(base[j] - z) > _APART or j == 0 or j == count - 1:
+            nodes[size], size = base[j], size + 1
+    queue = np.empty((2, 2 * count + 4))
+    for forwards in range(2):  # V and Φ bend most at these beliefs
+        size = _add_heaviest(chain, beta, z, forwards > 0, count, nodes, size, queue)
+    nodes = nodes[:size]
+    while True:
+        errors = np.zeros((3, len(nodes) - 1))
+        switch, entries = _solve(chain, beta, z, nodes, errors)
+        if not switch.error > tol:
+            return switch
+        finer = refine(nodes, errors, 2 * switch.error / tol, most_entries / entries)
         if len(finer) == len(nodes):
-            break
+            return switch
         nodes = finer
-    return switch
+
+
+@kernel
+def solve_on_grids(
+    chain: Chain, beta: float, thresholds: Floats, tol: float, base: Floats, most_entries: int
+) -> Floats:
+    """The rows of a `Switch`, with a column for each threshold."""
+    table = np.empty((3, len(thresholds)))
+    for i in range(len(thresholds)):
+        switch = _refine_for(chain, beta, thresholds[i], tol, base, most_entries)
+        table[0, i], table[1, i], table[2, i] = switch
+    return table

@@ -3,9 +3,10 @@
 import numpy as np
 
 from lazybandit.compiled import Floats
-from lazybandit.model.arm import Arm, reward_scale, standard_beliefs, standard_chain
-from lazybandit.solvers.results import IndexTable
-from lazybandit.solvers.two_state.switches import all_switches
+from lazybandit.model.arm import Arm, standard_form
+from lazybandit.solvers.results import IndexTable, Verdict
+from lazybandit.solvers.two_state.thresholds import solve_thresholds
+from lazybandit.solvers.two_state.verdict import judge
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -15,13 +16,21 @@ def threshold_subsidies(arm: Arm, beta: float, beliefs: Floats, tol: float = 1e-
 
     Every arm has these. They are its Whittle indices if those policies are optimal.
     """
-    chain, (low, span) = standard_chain(arm), reward_scale(arm)
+    form = standard_form(arm, beta)
+    low, span = form.scale
     if span == 0:
         return IndexTable(beliefs, np.full(len(beliefs), low), np.zeros(len(beliefs)), True)
-    subsidy, _, error, _ = all_switches(chain, beta, standard_beliefs(arm, beliefs), tol)
+    subsidy, _, error = solve_thresholds(form.chain, beta, form.beliefs(beliefs), tol)
     absolute = span * error + _EPSILON * abs(low)
     return IndexTable(beliefs, low + span * subsidy, absolute, bool(error.max() <= tol))
 
 
 def two_state_index(arm: Arm, beta: float, beliefs: Floats, tol: float) -> IndexTable:
-    return threshold_subsidies(arm, beta, beliefs, tol)
+    form, unknown = standard_form(arm, beta), np.full(len(beliefs), np.inf)
+    verdict = judge(form.chain, beta).verdict if form.scale.span else Verdict.CONSISTENT
+    if verdict is Verdict.VIOLATED:
+        return IndexTable(beliefs, np.full(len(beliefs), np.nan), unknown, False)
+    table = threshold_subsidies(arm, beta, beliefs, tol)
+    if verdict is Verdict.UNDECIDED:
+        return IndexTable(beliefs, table.index, unknown, False)
+    return table

@@ -16,16 +16,17 @@ from lazybandit.compiled import Bools, Floats, Ints, kernel
 from lazybandit.model.beliefs import REST, Chain, branch
 from lazybandit.solvers.two_state.banded import factor, values_of, visits_of
 from lazybandit.solvers.two_state.grid import (
+    MAX_ENTRIES,
     Moves,
     arrivals,
     backup,
     charge,
     elimination_order,
-    factor_policy,
     first_nodes,
     flows_of,
     locate,
     moves_from,
+    policy_moves,
     refine,
 )
 
@@ -56,11 +57,11 @@ def solve_subsidised(
     nodes = guess.nodes if guess else first_nodes(chain)
     values = guess.values if guess else np.zeros(len(nodes))
     for _ in range(_MAX_ROUNDS):
-        blame = np.zeros((3, len(nodes) - 1))
-        solution, gap, entries = _solve(chain, beta, price, beliefs, nodes, values, blame)
+        errors = np.zeros((3, len(nodes) - 1))
+        solution, gap, entries = _solve(chain, beta, price, beliefs, nodes, values, errors)
         if gap <= max(tol, solution.rounding):
             break
-        finer = refine(nodes, blame, 1.5 * gap / tol, entries)
+        finer = refine(nodes, errors, 1.5 * gap / tol, MAX_ENTRIES / entries)
         if len(finer) == len(nodes):
             break
         nodes, values = finer, np.interp(finer, nodes, solution.values)
@@ -75,7 +76,7 @@ def _solve(
     beliefs: Floats,
     nodes: Floats,
     values: Floats,
-    blame: Floats,
+    errors: Floats,
 ) -> tuple[Solution, float, int]:
     """Solve one grid, and charge the gap between the bounds to its cells.
 
@@ -84,7 +85,7 @@ def _solve(
     n = len(nodes)
     moves, place = moves_from(chain, nodes, nodes), elimination_order(chain, nodes)
     plays, earned = np.zeros(n, np.bool_), np.zeros(n)
-    factors = factor_policy(place, moves, beta, plays)
+    factors = factor(place, *policy_moves(moves, beta, plays))
     residual = size = 0.0
     for iteration in range(_MAX_ROUNDS):
         actions = backup(moves, beta, nodes, price, values)
@@ -100,10 +101,16 @@ def _solve(
             earned[i] = 1 - nodes[i] - price if plays[i] else 0.0
         if not changed:
             break
-        factors = factor_policy(place, moves, beta, plays)
+        factors = factor(place, *policy_moves(moves, beta, plays))
         values = values_of(factors, earned)
 
-    rewards, work = _run_controller(chain, beta, place, moves, plays)
+    order, rewards, work = np.empty(2 * n, np.int64), np.zeros(2 * n), np.zeros(2 * n)
+    for row in range(2 * n):
+        order[row] = 2 * place[row // 2] + row % 2
+        if plays[row // 2]:
+            rewards[row], work[row] = row % 2, 1.0
+    controller = factor(order, *controller_moves(chain, beta, moves, plays))
+    rewards, work = values_of(controller, rewards), values_of(controller, work)
     k = len(beliefs)
     start = Moves(np.zeros((1, k)), np.zeros((1, k), np.int64), np.zeros((1, k)))
     rounding = _ROUNDING * (size + abs(price)) / (1 - beta)
@@ -129,24 +136,18 @@ def _solve(
         turn_in_work = work[s + 2] - work[s + 3] - work[s] + work[s + 1]
         bends[j] = abs(turn_in_rewards - price * turn_in_work)
     visits = visits_of(factors, arrivals(start, start.chance, n))
-    charge(blame, nodes, bends, start, start.chance)
-    charge(blame, nodes, bends, moves, flows_of(moves, beta, plays, visits))
+    charge(errors, nodes, bends, start, start.chance)
+    charge(errors, nodes, bends, moves, flows_of(moves, beta, plays, visits))
     return solution, gap, 4 * len(factors.entries)
 
 
 @kernel
-def _run_controller(
-    chain: Chain, beta: float, place: Ints, moves: Moves, plays: Bools
-) -> tuple[Floats, Floats]:
-    """The discounted rewards and plays on the true arm, at 2 · node + hidden state."""
+def controller_moves(chain: Chain, beta: float, moves: Moves, plays: Bools) -> tuple[Ints, Floats]:
+    """The targets and weights of βP on the true arm, whose state is 2 · node + hidden state."""
     n = 2 * len(plays)
     targets, weights = np.zeros((n, 8), np.int64), np.zeros((n, 8))
-    order, rewards, work = np.empty(n, np.int64), np.zeros(n), np.zeros(n)
     for row in range(n):
         i, good = row // 2, row % 2
-        order[row] = 2 * place[i] + good
-        if plays[i]:
-            rewards[row], work[row] = good, 1.0
         for outcome in range(3):
             if plays[i] != (outcome == REST):
                 like0, like1, next0, next1 = branch(chain, outcome)
@@ -158,5 +159,4 @@ def _run_controller(
                     weights[row, column] = (
                         beta * chance * (t if k // 2 else 1 - t) * (1 - bad if k % 2 else bad)
                     )
-    factors = factor(order, targets, weights)
-    return values_of(factors, rewards), values_of(factors, work)
+    return targets, weights
