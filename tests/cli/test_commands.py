@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import lazybandit as lb
+from lazybandit.cli.terminal import showing
 from lazybandit.run.progress import Progress
 from tests import reference
 from tests.sweeps import STORE, control, files, small
@@ -134,7 +135,7 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere(monkeypatch):
         now = 0
         monkeypatch.setattr("lazybandit.run.progress.monotonic", lambda: now)
         monkeypatch.setattr(sys, "stderr", screen := Screen())
-        with Progress(9000) as progress:
+        with showing(), Progress(9000) as progress:
             for now in range(12):
                 progress.update(100 * now, workers=2)
         return screen.getvalue()

@@ -9,8 +9,9 @@ from pathlib import Path
 import hydra
 import pytest
 
-from lazybandit.config.compose import compose, shipped
+from lazybandit.config.compose import compose
 from lazybandit.config.request import load_request
+from lazybandit.config.shipped import shipped
 from lazybandit.experiment.experiment import Experiment
 from lazybandit.quantities import quantity_names
 from tests.sweeps import small
@@ -106,7 +107,7 @@ def test_each_shipped_sweep_loads_and_survives_its_record(name):
     config = load_request(name).config
     again = Experiment.parse(json.loads(json.dumps(config.record(), allow_nan=False)))
     for field in fields(Experiment):
-        assert getattr(again, field.name) == getattr(config, field.name)
+        assert getattr(again, field.name) == getattr(config, field.name), field.name
 
 
 def test_the_demo_is_a_real_sweep():

@@ -3,12 +3,15 @@
 import argparse
 import io
 import os
+import re
 import signal
 import sys
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from lazybandit.cli import commands
+from lazybandit.cli import commands, terminal
+from lazybandit.config.shipped import files_in, shipped
 from lazybandit.errors import RESUME, InputError, StoppedError
 from lazybandit.signals import orderly_stop
 from lazybandit.wording import say
@@ -79,24 +82,51 @@ def _parser() -> argparse.ArgumentParser:
         subparser = subparsers.add_parser(command, help=purpose, description=purpose)
         for name, count, shown, text in arguments:
             subparser.add_argument(name, nargs=count, metavar=shown, help=text)
-    sweep = subparsers.choices["sweep"]
-    sweep.usage = "%(prog)s [NAME | FILE] [KEY=VALUE ...] [--dry-run]"
-    sweep.add_argument("--dry-run", action="store_true", help="only show the work and its cost")
+    _add_sweep_options(subparsers.choices["sweep"])
     return parser
+
+
+def _add_sweep_options(sweep: argparse.ArgumentParser) -> None:
+    sweep.usage = "%(prog)s [NAME | FILE] [KEY=VALUE ...] [options]"
+    sweep.formatter_class, sweep.epilog = argparse.RawDescriptionHelpFormatter, _sweep_help()
+    add = sweep.add_argument
+    add("--dry-run", action="store_true", help="only show the work and its cost")
+    add("-c", "--cfg", choices=["job"], help="only print the resolved config")
+    add("-cd", "--config-dir", metavar="DIR", help="your own policy/, quantity/ and cluster/")
+    add("-cn", "--config-name", metavar="NAME", help="another way to name the sweep")
+    add("-m", "--multirun", action="store_true", help="not needed: several values make an axis")
+    add("--resolve", action="store_true", help=argparse.SUPPRESS)
+
+
+def _sweep_help() -> str:
+    """From conf/config.yaml, and from the first sentence of each shipped sweep."""
+    defaults = (shipped("conf") / "config.yaml").read_text("utf-8").partition("\n\n")[2]
+    lines = ["keys, with their defaults:", textwrap.indent(defaults, "  ")]
+    lines += ["  cluster: " + " | ".join(files_in(shipped("conf") / "cluster")), ""]
+    lines += ["shipped sweeps:"]
+    for name, file in sorted(
+        files_in(shipped("sweeps"), "**/*").items(), key=lambda x: "/" in x[0]
+    ):
+        about = re.split(r"(?<=[.?])\s", file.read_text("utf-8").replace("\n#", "").lstrip("# "))[0]
+        lines.append(f"  {name:<26} {textwrap.shorten(about, 100, placeholder=' ...')}")
+    return "\n".join(lines).replace("%", "%%")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
-    parsed, later = parser.parse_known_args(argv)  # overrides may also follow --dry-run
-    options = vars(parsed)
-    options.pop("version")
+    parsed, later = parser.parse_known_args(argv)  # overrides may also follow an option
+    options = {k: x for k, x in vars(parsed).items() if k not in ("version", "multirun", "resolve")}
     if later and ("words" not in options or any(word.startswith("-") for word in later)):
         parser.error(f"unrecognized arguments: {' '.join(later)}. Settings are written KEY=VALUE.")
     options.get("words", []).extend(later)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    command = options.pop("command")
+    with terminal.showing():
+        return _run(options.pop("command"), options)
+
+
+def _run(command: str, options: dict[str, Any]) -> int:
     try:
         with orderly_stop():
             status: int = getattr(commands, command)(**options)

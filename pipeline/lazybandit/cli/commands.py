@@ -1,14 +1,19 @@
 """The subcommands. Each prints its results and returns the exit status."""
 
 import os
+import re
 from pathlib import Path
+from typing import Any
 
 from lazybandit import wording
 from lazybandit.errors import InputError
+from lazybandit.files.values import scalar
 
 ARM_KEYS = (
-    "p00 and p10, and if you like rho0=0 rho1=1 R0=0 R1=1 K=1 beta=0.99 beliefs=11 tol=1e-4. "
-    "A multi-state arm takes P, R and K; a finite one P_rest, P_play, R_rest and R_play"
+    "p00 and p10, or doppler and outage, and if you like rho0=0 rho1=1 R0=0 R1=1 K=1 beta=0.99 "
+    "beliefs=11 tol=1e-4, rest_p00, rest_p10, rest_R0, rest_R1 and availability. A multi-state arm "
+    "takes P, R, K and rho; a finite one P_rest, P_play, R_rest and R_play. witness=FILE.json "
+    "writes the witness of an arm that is not indexable"
 )
 
 
@@ -16,18 +21,57 @@ def _show(text: str) -> None:
     print(wording.printable(text), flush=True)
 
 
-def sweep(words: list[str], dry_run: bool) -> int:
-    from lazybandit.config.request import load_request
+def _as_yaml(config: object) -> str:
+    import yaml
+
+    class Dumper(yaml.SafeDumper):
+        def represent_data(self, data: object) -> yaml.Node:
+            if isinstance(data, str) and not isinstance(scalar(data), str):  # such as '1e3'
+                return self.represent_scalar("tag:yaml.org,2002:str", data, "'")
+            return super().represent_data(list(data) if isinstance(data, list) else data)
+
+        def ignore_aliases(self, data: object) -> bool:
+            return True
+
+    style: Any = {"sort_keys": False, "allow_unicode": True, "default_flow_style": None}
+    return str(yaml.dump(config, Dumper=Dumper, width=100, **style)).rstrip()
+
+
+def _sweep_and_overrides(words: list[str], name: str | None) -> tuple[str, list[str]]:
+    if name:
+        return name, words
+    first = words[0] if words else "="
+    if os.path.isfile(os.path.expanduser(first)):  # noqa: PTH111, PTH113
+        return first, words[1:]
+    if not re.match(r"~[\w.\[\]]+$|[\w.]+:\S|.*=", first):
+        return first, words[1:]
+    wording.say("No sweep is named, so this builds on the demo.")
+    return "demo", words
+
+
+def sweep(
+    words: list[str],
+    dry_run: bool,
+    config_dir: str | None,
+    config_name: str | None,
+    cfg: str | None,
+) -> int:
+    from lazybandit.config.request import load_request, resolved_config
+
+    source, overrides = _sweep_and_overrides(words, config_name)
+    if cfg:
+        _show(_as_yaml(resolved_config(source, overrides, config_dir)))
+        return 0
+
     from lazybandit.run import witnesses
     from lazybandit.run.estimate import describe
     from lazybandit.run.sweep import run_request
     from lazybandit.store.reading import Store
     from lazybandit.store.summary import Summary
 
-    named = words and (os.path.isfile(os.path.expanduser(words[0])) or "=" not in words[0])  # noqa: PTH111, PTH113
-    request = load_request(words[0], words[1:]) if named else load_request("demo", words)
+    request = load_request(source, overrides, config_dir)
     for remark in request.remarks:
-        wording.say(f"Warning: {remark}")
+        wording.warn(remark)
     if dry_run:
         _show(describe(request))
         return 0

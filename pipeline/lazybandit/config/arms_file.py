@@ -5,23 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from lazybandit.errors import InputError
-from lazybandit.files.table import Columns, read_table
-from lazybandit.model import checks
-
-COLUMNS: Columns = {
-    "count": checks.whole,
-    "p00": checks.probability,
-    "p10": checks.probability,
-    "rho0": checks.probability,
-    "rho1": checks.probability,
-    "R0": checks.reward,
-    "R1": checks.reward,
-    "K": checks.transitions,
-    "belief": checks.probability,
-    "assumed.K": checks.transitions,
-    "assumed.p00": checks.probability,
-    "assumed.p10": checks.probability,
-}
+from lazybandit.experiment.entries import COLUMNS
+from lazybandit.files.table import read_table
 
 
 def read_arms(path: str | Path, names: Collection[str] = ()) -> list[dict[str, Any]]:

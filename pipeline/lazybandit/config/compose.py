@@ -1,55 +1,86 @@
-"""Lay a user's file, and then the overrides, over what Hydra composes from conf/.
+"""Lay a user's sweep, and then the overrides, over what Hydra composes from conf/.
 
-A user's values never enter OmegaConf, so `${...}` and `_target_` in them are only text.
+A sweep's values never enter OmegaConf, whose merge refuses beta=0.9,0.99 and whose `${...}` can
+read the environment.
 """
 
 import copy
+import os
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lazybandit.config.arms_file import read_arms
-from lazybandit.config.overrides import RESET, Override, parse_override
-from lazybandit.errors import InputError
+from lazybandit import clusters
+from lazybandit.config import sources
+from lazybandit.config.arms_file import read_arms, read_cases
+from lazybandit.config.overrides import Override, Removal, apply, parse_override
+from lazybandit.config.shipped import files_in, shipped
 from lazybandit.experiment import keys
+from lazybandit.experiment.entries import case_keys, formula_names
 
 
-def shipped(folder: str) -> Path:
-    """conf/ or sweeps/: inside the package in a wheel, and at the top of a checkout."""
-    package = Path(__file__).resolve().parent.parent
-    return package / folder if (package / folder).is_dir() else package.parent.parent / folder
-
-
-def compose(config_name: str, file: Mapping[str, Any], overrides: Iterable[str]) -> dict[str, Any]:
-    """conf/NAME.yaml with a cluster's defaults, the file and the overrides, as plain data."""
+def compose(
+    config_name: str,
+    sweep: Path | Mapping[str, Any],
+    overrides: Iterable[str],
+    config_dir: Path | None = None,
+) -> dict[str, Any]:
+    """conf/NAME.yaml with a cluster's defaults, the sweep and the overrides, as plain data."""
+    own = sources.read_sweep(sweep, config_dir)
     changes = [parse_override(line) for line in overrides]
-    own = normalised(file)
-    cluster = own.pop("cluster", {})
-    kind = cluster.get("kind", "local")
-    for at, (path, value) in enumerate(changes):
-        if path == ["cluster"]:
-            changes[at] = Override(path, value := _cluster_section(value))
-            kind = value.get("kind", kind)
-        elif path == ["cluster", "kind"]:
-            kind = value
-    kinds = sorted(path.stem for path in (shipped("conf") / "cluster").glob("*.yaml"))
-    defaults = _hydra_defaults(config_name, keys.word("cluster", kind, kinds))
-    data = copy.deepcopy(defaults)
-    keys.check_keys("the config", [*own, *(change.path[0] for change in changes)], data)
+    cluster = _cluster(own.pop("cluster"), changes, config_dir)
+    defaults = _hydra_defaults(config_name, cluster["kind"])
+    changes[:0] = [Override(key.split("."), own.pop(key)) for key in [*own] if "." in str(key)]
+    keys.check_keys("the config", [*own, *(change.path[0] for change in changes)], defaults)
 
-    for key, value in own.items():
-        both = isinstance(value, dict) and isinstance(data[key], dict)
-        data[key] = data[key] | value if both else value
-    if cluster.get("kind", kind) == kind:  # the settings of one kind mean nothing to another
-        data["cluster"] |= cluster
+    data = copy.deepcopy(defaults)
+    sources.overlay(data, own | {"cluster": cluster})
     for path, value in changes:
         if path == ["cluster"]:
-            data["cluster"] |= value
-        else:
-            _assign(data, path, _default(defaults, path) if value is RESET else value)
-    data["cluster"]["kind"] = kind
+            data["cluster"] |= value if isinstance(value, dict) else {}
+            continue
+        if len(path) > 1:
+            read_table(data, path[0])
+        apply(data, path, value, defaults)
+    data["cluster"]["kind"] = cluster["kind"]
     return data
+
+
+def read_table(data: dict[str, Any], key: str) -> None:
+    """Where `arms` or `cases` is the path of a file, put its rows there."""
+    if key not in ("arms", "cases") or not isinstance(data.get(key), str):
+        return
+    path = os.path.expanduser(data[key])  # noqa: PTH111
+    own = [*map(str, data["let"])] if isinstance(data["let"], dict) else []
+    if key == "arms":
+        data[key] = read_arms(path, formula_names(own))
+    else:
+        read_table(data, "arms")
+        data[key] = read_cases(path, case_keys(own, data["arms"]))
+
+
+def _cluster(
+    section: dict[str, Any], changes: list[Override], config_dir: Path | None
+) -> dict[str, Any]:
+    """The sweep's settings for the chosen cluster, over those of a site's profile."""
+    chosen = section.get("kind", "local")
+    for path, value in changes:
+        if path in (["cluster"], ["cluster", "kind"]):
+            reset = isinstance(value, Removal)
+            chosen = chosen if reset else sources.cluster_section(value).get("kind", chosen)
+    if section.get("kind", chosen) != chosen:  # the settings of one kind mean nothing to another
+        section = {}
+    kinds = files_in(shipped("conf") / "cluster")
+    profiles = files_in(config_dir / "cluster") if config_dir else {}
+    profile = {"kind": keys.word("cluster", chosen, kinds | profiles)}
+    if chosen in profiles:
+        for folder, layer in sources.layers(profiles[chosen], [shipped("conf") / "cluster"]):
+            if not folder.is_relative_to(shipped("conf")):
+                sources.rebase_paths(layer, folder, clusters.PATH_KEYS)
+            profile |= layer
+        keys.word(f"{profiles[chosen]}: kind", profile["kind"], kinds)
+    return profile | section | {"kind": profile["kind"]}
 
 
 @cache
@@ -66,60 +97,3 @@ def _hydra_defaults(config_name: str, kind: str) -> dict[str, Any]:
     finally:
         GlobalHydra.instance().hydra = theirs
     return dict(composed)
-
-
-def normalised(file: Mapping[str, Any]) -> dict[str, Any]:
-    """A file's keys with dotted ones nested, and `cluster` a mapping however it was chosen."""
-    data = {key: value for key, value in file.items() if "." not in str(key)}
-    data["cluster"] = _cluster_section(data.get("cluster"))
-    listed = data.pop("defaults", None) or []
-    for item in listed if isinstance(listed, list) else [listed]:
-        if isinstance(item, dict) and [str(k).split()[-1:] for k in item] in (
-            [["cluster"]],
-            [["/cluster"]],
-        ):
-            data["cluster"].setdefault("kind", *item.values())
-        elif item not in ("_self_", "config", "/config"):
-            raise InputError(
-                f"defaults has {keys.brief(item)}, but a sweep file can choose only a cluster "
-                "there, as in `- override /cluster: slurm`."
-            )
-    for key, value in file.items():
-        if "." in str(key):
-            if _default(data, path := str(key).split(".")) is not None:
-                raise InputError(f"{key} is given twice, once under {path[0]}. Keep one.")
-            _assign(data, path, value)
-    return data
-
-
-def _cluster_section(value: object) -> dict[str, Any]:
-    if value is None or value is RESET:
-        return {}
-    return dict(value) if isinstance(value, dict) else {"kind": value}
-
-
-def _default(node: Any, path: list[str]) -> Any:
-    for part in path:
-        node = node.get(part) if isinstance(node, dict) else None
-    return copy.deepcopy(node)
-
-
-def _assign(data: dict[str, Any], path: list[str], value: Any) -> None:
-    if path[0] == "arms" and len(path) > 1 and isinstance(data.get("arms"), str):
-        data["arms"] = read_arms(Path(data["arms"]).expanduser())
-    node: Any = data
-    for depth, part in enumerate(path, 1):
-        at: Any = part
-        if isinstance(node, list):
-            if not (part.isdecimal() and len(part) < 10 and (at := int(part)) < len(node)):
-                raise InputError(
-                    f"{'.'.join(path)} does not exist: {'.'.join(path[: depth - 1])} is a list "
-                    f"of {len(node)}, numbered from 0."
-                )
-        else:
-            node.setdefault(at, None)
-        if depth == len(path):
-            node[at] = value
-        elif not isinstance(node[at], dict | list):
-            node[at] = {}
-        node = node[at]

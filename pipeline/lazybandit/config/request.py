@@ -2,23 +2,25 @@
 
 import os
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from lazybandit import clusters
-from lazybandit.config.arms_file import read_arms
-from lazybandit.config.compose import compose, normalised, shipped
+from lazybandit.config.components import components, file_settings
+from lazybandit.config.compose import compose, read_table
+from lazybandit.config.mappings import plain_sweep
+from lazybandit.config.shipped import files_in
+from lazybandit.config.sources import find_sweep, is_switch
 from lazybandit.errors import InputError
 from lazybandit.experiment import keys
 from lazybandit.experiment.experiment import Experiment, switch
-from lazybandit.experiment.parameters import PARAMETERS
-from lazybandit.files.yaml import read_yaml
-from lazybandit.quantities import Quantity, check_quantity, load_quantity, quantity_names
+from lazybandit.experiment.parameters import describe
+from lazybandit.quantities import Quantity, check_quantity
 from lazybandit.store.location import Location
 
-_SUFFIXES = (".yaml", ".yml")
+PathLike = str | os.PathLike[str]
 # These change no number, and repeating `overwrite` would destroy the store.
 _NOT_RECORDED = ("overwrite", "refresh", "cluster")
 
@@ -27,7 +29,8 @@ _NOT_RECORDED = ("overwrite", "refresh", "cluster")
 class Request:
     name: str
     command: str
-    config: Experiment
+    experiment: Experiment
+    policies: Mapping[str, Any]  # by the labels in `experiment.policies`
     quantities: Mapping[str, Quantity]
     store: Location
     report: Path | None
@@ -36,76 +39,88 @@ class Request:
     cluster: Mapping[str, Any]
     remarks: Sequence[str]  # on input that is valid, but may not do what was meant
 
+    @property
+    def config(self) -> Experiment:
+        return self.experiment
 
-def load_request(sweep: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Request:
+
+def load_request(
+    sweep: PathLike | Mapping[str, Any],
+    overrides: Sequence[str] = (),
+    config_dir: PathLike | None = None,
+) -> Request:
     """Read and check all of the input. Nothing is started or written."""
-    sweep = os.fspath(sweep)
     overrides = [overrides] if isinstance(overrides, str) else list(overrides)
-    name, file = _find(sweep)
-    data = compose("config", _with_paths_from(file, normalised(read_yaml(file))), overrides)
-    if isinstance(data["arms"], str):
-        data["arms"] = read_arms(os.path.expanduser(data["arms"]))  # noqa: PTH111
-    config = Experiment.parse(data)
-    wanted = keys.words("compute", data["compute"], quantity_names())
-    quantities = {quantity: load_quantity(quantity) for quantity in wanted}
-    for item in quantities.items():
-        check_quantity(*item, config)
+    folder = _config_folder(config_dir)
+    data = _composed(sweep, overrides, folder)
+    for key in ("arms", "cases"):
+        read_table(data, key)
+    policies, quantities = components(data, folder)
+    experiment = Experiment.parse(data | {"policies": list(policies)}, typed=True)
+    for label, quantity in quantities.items():
+        check_quantity(label, quantity, experiment)
     clusters.check_cluster(data["cluster"])
 
-    name = keys.text("name", name if data["name"] is None else data["name"])
+    name = keys.text("name", data["name"])
     store = _store_place(data["store"], name)
-    kept = [line for line in overrides if not line.lstrip("+").startswith(_NOT_RECORDED)]
     return Request(
         name=name,
-        command=shlex.join(["lazybandit", "sweep", sweep, *kept]),
-        config=config,
-        quantities=quantities,
+        command=_command(sweep, overrides, config_dir),
+        experiment=experiment,
+        policies={label: policies[label] for label in experiment.policies},
+        quantities=dict(sorted(quantities.items())),
         store=store,
         report=_report_folder(data["report"], name, store),
         overwrite=switch("overwrite", data["overwrite"]),
         refresh=switch("refresh", data["refresh"]),
         cluster=data["cluster"],
-        remarks=_idle_overrides(config, overrides),
+        remarks=_remarks(experiment, overrides, {"policy": policies, "quantity": quantities}),
     )
 
 
-def _find(sweep: str) -> tuple[str, Path]:
-    """A sweep's name and file. A name is looked for in ./sweeps, among those shipped, then here."""
-    path = os.path.expanduser(sweep)  # noqa: PTH111
-    if os.path.isfile(path) or path.lower().endswith(_SUFFIXES):  # noqa: PTH113
-        return Path(path).stem, Path(path)
-    for folder in (Path("sweeps"), shipped("sweeps"), Path()):
-        for suffix in _SUFFIXES:
-            if os.path.isfile(file := folder / (path + suffix)):  # noqa: PTH113
-                return file.stem if folder == Path() or Path(path).is_absolute() else sweep, file
-    known = sorted(
-        {
-            file.relative_to(folder).with_suffix("").as_posix()
-            for folder in (Path("sweeps"), shipped("sweeps"))
-            for file in folder.rglob("*.y*ml")
-        }
-    )
-    raise InputError(
-        f"there is no sweep or file called {keys.brief(sweep)}. {keys.suggestion(sweep, known)}"
-        f"The sweeps are {', '.join(known)}."
-    )
-
-
-def _with_paths_from(file: Path, data: dict[str, Any]) -> dict[str, Any]:
-    """A path in a sweep file is relative to that file."""
-    for section, names in (
-        (data, ("arms", "store", "report")),
-        (data["cluster"], clusters.PATH_KEYS),
-    ):
-        for key in names:
-            value = section.get(key)
-            if isinstance(value, str) and value and "://" not in value and not _is_switch(value):
-                section[key] = str(file.parent / os.path.expanduser(value))  # noqa: PTH111
+def resolved_config(sweep: str, overrides: Sequence[str], config_dir: str | None) -> dict[str, Any]:
+    """Every key with its value, and each chosen component's settings. No user's code is run."""
+    data = _composed(sweep, overrides, folder := _config_folder(config_dir))
+    for group, key in (("policy", "policies"), ("quantity", "compute")):
+        chosen = data[key] if isinstance(data[key], list) else [data[key]]
+        for name, file in files_in(folder / group).items() if folder else ():
+            changes = data[group].get(name, {}) if isinstance(data[group], dict) else None
+            if name in chosen and isinstance(changes, dict):
+                settings = {k: x for k, x in file_settings(file).items() if k != "_target_"}
+                data[group][name] = settings | changes
     return data
 
 
-def _is_switch(value: object) -> bool:
-    return str(value).lower() in ("none", "false", "true")
+def _composed(sweep: object, overrides: Sequence[str], folder: Path | None) -> dict[str, Any]:
+    source: Path | dict[str, Any]
+    if isinstance(sweep, Mapping):
+        name, source = "sweep", plain_sweep(sweep)
+    elif isinstance(sweep, str | os.PathLike):
+        name, source = find_sweep(os.fspath(sweep), folder)
+    else:
+        raise InputError(
+            f"sweep is {keys.brief(sweep)}, but it must be a name, a file or a mapping. "
+            "Overrides come second, as in run_sweep('demo', ['K=1,3'])."
+        )
+    data = compose("config", source, overrides, folder)
+    return data | {"name": name} if data["name"] is None else data
+
+
+def _config_folder(given: PathLike | None) -> Path | None:
+    if given is not None and not os.path.isdir(os.path.expanduser(given)):  # noqa: PTH111, PTH112
+        raise InputError(
+            f"the config folder {given} does not exist. Give the one that holds policy/, "
+            "quantity/ or cluster/."
+        )
+    return None if given is None else Path(given).expanduser()
+
+
+def _command(sweep: Any, overrides: Sequence[str], config_dir: PathLike | None) -> str:
+    if isinstance(sweep, Mapping):
+        return "lazybandit.run_sweep({...})"
+    kept = [line for line in overrides if not line.lstrip("+").startswith(_NOT_RECORDED)]
+    flags = [] if config_dir is None else ["--config-dir", os.fspath(config_dir)]
+    return shlex.join(["lazybandit", "sweep", os.fspath(sweep), *flags, *kept])
 
 
 def _path(key: str, value: object, name: str) -> str:
@@ -118,7 +133,8 @@ def _path(key: str, value: object, name: str) -> str:
         os.fsencode(path := path.replace("{name}", name))
     except UnicodeEncodeError:
         raise InputError(
-            f"{key} is {path}, which this locale cannot spell. Set PYTHONUTF8=1 in the environment."
+            f"{key} is {path}, which the file system's encoding cannot represent. "
+            "Set PYTHONUTF8=1 in the environment."
         ) from None
     return path
 
@@ -146,7 +162,7 @@ def _store_place(value: object, name: str) -> Location:
 def _report_folder(value: object, name: str, store: Location) -> Path | None:
     if str(value).lower() == "true":
         raise InputError("report is true, but it must be a folder, or null for no report.")
-    if _is_switch(value):
+    if is_switch(value):
         return None
     shown = _path("report", value, name)
     folder = Path(os.path.expanduser(shown))  # noqa: PTH111
@@ -158,10 +174,18 @@ def _report_folder(value: object, name: str, store: Location) -> Path | None:
     return folder
 
 
-def _idle_overrides(config: Experiment, overrides: Sequence[str]) -> list[str]:
-    typed = {line.lstrip("+").partition("=")[0] for line in overrides}
-    return [
+def _remarks(
+    experiment: Experiment, overrides: Sequence[str], chosen: Mapping[str, Collection[str]]
+) -> list[str]:
+    """The overrides that have no effect."""
+    typed = [line.lstrip("+").partition("=")[0] for line in overrides]
+    remarks = [
         f"{key} changes nothing, since no arm takes it from the top level."
-        for key in (PARAMETERS[name].key for name in config.unused)
-        if key in typed
+        for key in (describe(name).name for name in experiment.unused)
+        if key in typed and not key.startswith("let.")
     ]
+    for key, (group, *path) in ((key, key.split(".")) for key in typed):
+        if group in chosen and path and path[0] not in chosen[group]:
+            listed = "policies" if group == "policy" else "compute"
+            remarks.append(f"{key} changes nothing, since {path[0]} is not listed in {listed}.")
+    return remarks

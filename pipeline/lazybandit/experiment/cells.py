@@ -1,101 +1,142 @@
-"""A cell: the bandit that one value of each parameter makes."""
+"""A cell: the bandit that one label of each factor makes."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import Any, cast
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lazybandit.experiment.entries import SHARED, AnyArm, Entry
-from lazybandit.experiment.experiment import Experiment
-from lazybandit.experiment.parameters import ASSUMED
+from lazybandit.errors import InputError, UndefinedError
+from lazybandit.experiment.design import Design
+from lazybandit.experiment.parameters import OF_ARM
+from lazybandit.experiment.scope import Names, Scope
+from lazybandit.experiment.values import VARYING
 from lazybandit.model.arm import Arm
+from lazybandit.model.finite import FiniteArm
+from lazybandit.model.kinds import AnyArm
+from lazybandit.model.parameters import parameters_of
+
+if TYPE_CHECKING:
+    from lazybandit.experiment.experiment import Experiment
 
 
 @dataclass
 class Cell:
+    """One bandit of an experiment, as a quantity's `compute` gets it."""
+
+    experiment: "Experiment" = field(repr=False)
     beta: float
     plays: int
-    entries: list[AnyArm]  # an arm for each item of `arms`
-    _maker: "CellMaker" = field(repr=False)
-    _values: Mapping[str, Any] = field(repr=False)
+    seed: int
+    entries: list[AnyArm]  # an arm for each item of `arms`, or for each copy if they are drawn
+    counts: list[int]  # the copies of each entry
+    rows: list[int]  # the position of each entry along the dimension `arm`
+    _scope: Scope = field(repr=False)
     shared: dict[str, Any] = field(default_factory=dict)  # work that several quantities need
 
+    def value(self, name: str) -> Any:
+        """The value here of a parameter of the top level, or of a name under `let`."""
+        if (value := self._scope.value(name)) is None:
+            raise InputError(f"the sweep has no parameter {name}. Define it under let.")
+        return value
+
     @property
-    def arms(self) -> list[Arm]:
+    def arms(self) -> list[Any]:
         """The bandit, with every copy written out."""
-        return self._copies(cast(list[Arm], self.entries))
+        return copies(self.entries, self.counts)
+
+    @cached_property
+    def beliefs(self) -> list[Any] | None:
+        """The initial belief of each of `arms`. None, for one or for all, is the arm's default."""
+        experiment, start = self.experiment, self.experiment.initial_beliefs
+        places = [experiment.arm_rows[row] for row in self.rows]
+        shared: list[Any]
+        if start == "random":
+            shared = _random_beliefs(self.arms, self.seed)
+        elif isinstance(start, str) or len(start) == len(experiment.arms):
+            each = [None if isinstance(start, str) else start[item] for item, _ in places]
+            shared = copies(each, self.counts)
+        else:
+            shared = list(start)
+        own = copies([self._scope.checked("belief", *place) for place in places], self.counts)
+        beliefs = [other if pi is None else pi for pi, other in zip(own, shared, strict=True)]
+        return beliefs if any(pi is not None for pi in beliefs) else None
 
     @property
-    def beliefs(self) -> Any:
-        """The initial beliefs of `arms`. None, for one or for all, stands for the arm's q."""
-        return self._maker.initial_beliefs
-
-    @property
-    def assumed(self) -> list[Arm] | None:
+    def assumed(self) -> list[Any] | None:
         """The bandit that the policies believe in, under a wrong model."""
-        config = self._maker.config
-        if not config.misinformed:
+        experiment, arms = self.experiment, []
+        if not experiment.misinformed:
             return None
-        values = {**config.parameters.constants, **self._values}
-        shared = {key: values[name] for key in ASSUMED if (name := f"assumed_{key}") in values}
-        pairs = zip(cast(list[Arm], self.entries), config.arms, strict=True)
-        return self._copies([replace(arm, **{**shared, **entry.assumed}) for arm, entry in pairs])
+        for arm, row in zip(self.entries, self.rows, strict=True):
+            item, copy = experiment.arm_rows[row]
+            names = [name for name in experiment.analysis.items[item] if name.startswith("assumed")]
+            values = {name: self._scope.checked(name, item, copy) for name in names}
+            believed = {n.removeprefix("assumed_"): x for n, x in values.items() if x is not None}
+            arms.append(replace(arm, **believed))
+        return copies(arms, self.counts)
 
-    def _copies(self, arms: list[Arm]) -> list[Arm]:
-        pairs = zip(arms, self._maker.config.arms, strict=True)
-        return [arm for arm, entry in pairs for _ in range(entry.count)]
+
+def copies(values: list[Any], counts: list[int]) -> list[Any]:
+    return [value for value, count in zip(values, counts, strict=True) for _ in range(count)]
+
+
+def _random_beliefs(arms: list[AnyArm], seed: int) -> list[Any]:
+    """The same in every cell of a seed, so that cells can be compared."""
+    beliefs: list[Any] = np.random.default_rng(seed).random(len(arms)).tolist()
+    for at, arm in enumerate(arms):
+        if isinstance(arm, FiniteArm):
+            beliefs[at] = int(beliefs[at] * arm.states)
+        elif not isinstance(arm, Arm):
+            beliefs[at] = np.random.default_rng([seed, at]).dirichlet([1] * arm.states).tolist()
+    return beliefs
+
+
+class ArmMaker:
+    """Makes the arms of a design's cells, building anew only those that vary."""
+
+    def __init__(self, design: Design) -> None:
+        names = Names(design.given, design.arms, {})
+        first_rows = {item: row for row, (item, copy) in enumerate(design.arm_rows) if not copy}
+        self._items = []
+        for item, (entry, dims) in enumerate(zip(design.arms, design.analysis.items, strict=True)):
+            fixed, free = {}, {}
+            for name in ("count", *(name for name in parameters_of(entry.kind) if name in dims)):
+                given = names.find(full := f"arms_{item}_{name}").given
+                if "case" in dims[name] or isinstance(given, VARYING):
+                    free[name] = name if name in OF_ARM else full
+                else:
+                    fixed[name] = given
+            count = fixed.pop("count", None)
+            free.pop("count", None)
+            arm = None if free else entry.kind(**fixed)
+            self._items.append((entry, entry.drawn, first_rows[item], count, arm, fixed, free))
+
+    def make(self, scope: Scope) -> tuple[list[AnyArm], list[int], list[int]]:
+        """The `entries`, `counts` and `rows` of a cell."""
+        arms, counts, rows = [], [], []
+        for item, (entry, drawn, row, fixed_count, arm, fixed, free) in enumerate(self._items):
+            count = fixed_count or int(scope.checked("count", item))
+            for copy in range(count if drawn else 1):
+                values = {name: scope.checked(spelt, item, copy) for name, spelt in free.items()}
+                given = {name: value for name, value in values.items() if value is not None}
+                try:
+                    arms.append(arm or entry.kind(**fixed, **given))
+                except InputError as error:
+                    raise UndefinedError(f"in arms.{item}, {error}") from None
+                counts.append(1 if drawn else count)
+                rows.append(row + copy)
+        return arms, counts, rows
+
+
+def cell_of(config_json: str, point: Mapping[str, Any]) -> Cell:
+    """A cell of a store, from its `config` attribute and the values of its `inputs`."""
+    from lazybandit.experiment.experiment import stored_experiment
+
+    return stored_experiment(config_json).cell(point)
 
 
 class CellMaker:
-    """Makes the cells of one config, building anew only the arms that vary."""
-
-    def __init__(self, config: Experiment) -> None:
-        self.config = config
-        self._constants: Mapping[str, Any] = config.parameters.constants
-        self._arms: list[Any] = []
-        self._varying: list[tuple[int, Any, dict[str, Any], list[str]]] = []
-        for at, entry in enumerate(config.arms):
-            fixed, free = self._split(entry)
-            self._arms.append(None if free else entry.kind(**fixed))
-            if free:
-                self._varying.append((at, entry.kind, fixed, free))
-
-    def _split(self, entry: Entry) -> tuple[dict[str, Any], list[str]]:
-        """The values that an arm has in every cell, and the names of the others."""
-        shared = SHARED[entry.kind]
-        fixed = {key: self._constants[key] for key in shared if key in self._constants}
-        fixed |= entry.own
-        return fixed, [key for key in shared if key not in fixed]
-
-    def cell(self, values: Mapping[str, Any]) -> Cell:
-        """The cell with these values of the parameters that vary."""
-        arms, constants = self._arms.copy(), self._constants
-        for at, kind, fixed, free in self._varying:
-            arms[at] = kind(**fixed, **{key: values[key] for key in free})
-        beta = values.get("beta") or constants["beta"]
-        return Cell(beta, int(values.get("plays") or constants["plays"]), arms, self, values)
-
-    @cached_property
-    def initial_beliefs(self) -> list[float | None] | None:
-        config = self.config
-        start: Any = config.initial_beliefs
-        if start == "stationary":
-            start = [None] * config.arm_count
-        elif start == "random":  # the same in every cell, so that cells can be compared
-            start = np.random.default_rng(config.seed).random(config.arm_count).tolist()
-        own = (entry.belief for entry in config.arms for _ in range(entry.count))
-        beliefs = [shared if pi is None else pi for pi, shared in zip(own, start, strict=True)]
-        return beliefs if any(pi is not None for pi in beliefs) else None
-
-
-@lru_cache(maxsize=2)
-def _maker_of(config_json: str) -> CellMaker:
-    return CellMaker(Experiment.parse(json.loads(config_json)))
-
-
-def cell_of(config_json: str, values: Mapping[str, float]) -> Cell:
-    """A cell of a store, from its `config` attribute and a value for each parameter that varies."""
-    return _maker_of(config_json).cell(values)
+    def __init__(self, config: "Experiment") -> None:
+        self.cell = config.cell

@@ -1,22 +1,33 @@
 """Everything that decides the numbers of a sweep, checked. A store keeps its `record`."""
 
+import copy
+import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
-from functools import cached_property
-from typing import Any
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lazybandit import wording
 from lazybandit.compiled import Floats
-from lazybandit.errors import InputError
+from lazybandit.errors import InputError, UndefinedError
 from lazybandit.experiment import keys
-from lazybandit.experiment.entries import Entry, parse_entries
-from lazybandit.experiment.parameters import PARAMETERS, Parameters, spaced, spelling, values_of
+from lazybandit.experiment.cells import ArmMaker, Cell, copies
+from lazybandit.experiment.design import Design, parse_design
+from lazybandit.experiment.entries import Entry, required_of
+from lazybandit.experiment.factors import Axis
+from lazybandit.experiment.parameters import PARAMETERS, Parameters, nested
+from lazybandit.experiment.values import VARYING, Given, spaced, spelling, values_of
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm
+from lazybandit.model.kinds import plain
+from lazybandit.model.parameters import parameters_of
 from lazybandit.paper.settings import PaperSettings
 from lazybandit.policies.evaluate import POLICIES
+
+if TYPE_CHECKING:
+    from lazybandit.experiment.merge import Merged
 
 MAX_BELIEFS = 100_001
 MAX_SESSIONS = 1_000_000
@@ -25,39 +36,43 @@ MAX_SUBSIDIES = 10_000
 _SOLVED = ("index", "values", "bound")
 
 
-@dataclass(frozen=True, eq=False)  # hashed by identity, so that it can key a cache
-class Experiment:
-    parameters: Parameters
-    arms: tuple[Entry, ...]
-    initial_beliefs: str | tuple[float, ...]  # a word, or one for each copy of each arm
+@dataclass(frozen=True, eq=False)
+class Experiment(Design):
+    """A design, and the settings of what is computed in its cells."""
+
+    initial_beliefs: str | tuple[Any, ...]  # a word, or one for each item, or else for each copy
     beliefs: tuple[float, ...]  # of the tables
     subsidies: tuple[float, ...]
     policies: tuple[str, ...]
     horizon: int
     sessions: int
-    seed: int
     tol: float
     stderr: float | None
     margin: bool
     solver: Mapping[str, str]
     paper: PaperSettings
+    parameters: Parameters
 
     @classmethod
-    def parse(cls, data: Mapping[str, Any]) -> "Experiment":
-        """From a composed config or a record, either of which has every key."""
-        parameters = Parameters.parse(data)
-        arms = parse_entries(data["arms"], parameters)
+    def parse(cls, data: Mapping[str, Any], *, typed: bool = False) -> "Experiment":
+        """From a record, or from a composed config that a user has `typed`.
+
+        There, values on an axis that differ only by rounding are one. A store may hold both.
+        """
+        design = parse_design(data)
+        if typed:
+            design = _with_axes(design, _without_repeats)
+        design.check()
         solver = keys.section("solver", data["solver"], _SOLVED)
-        config = cls(
-            parameters=parameters,
-            arms=arms,
-            initial_beliefs=_initial_beliefs(data["initial_beliefs"], arms),
+        given = {n: x for n, x in design.given.items() if n != "seed" and n in PARAMETERS}
+        experiment = cls(
+            **{field.name: getattr(design, field.name) for field in fields(Design)},
+            initial_beliefs=_initial_beliefs(data["initial_beliefs"], design),
             beliefs=table_beliefs(data["beliefs"]),
             subsidies=values_of("subsidies", data["subsidies"], checks.reward, MAX_SUBSIDIES),
-            policies=keys.words("policies", data["policies"], POLICIES),
+            policies=_policies(data["policies"]),
             horizon=keys.count("horizon", data["horizon"], MAX_SESSIONS),
             sessions=keys.count("sessions", data["sessions"], MAX_SESSIONS),
-            seed=keys.count("seed", data["seed"], 2**64 - 1, least=0),
             tol=_positive("tol", data["tol"]),
             stderr=None if data["stderr"] is None else _positive("stderr", data["stderr"]),
             margin=switch("margin", data.get("margin", True)),  # older stores have no such key
@@ -66,13 +81,19 @@ class Experiment:
                 for key in _SOLVED
             },
             paper=_paper_settings(data["paper"]),
+            parameters=Parameters(
+                {n: x for n, x in given.items() if not isinstance(x, VARYING)},
+                {n: x.labels for n, x in given.items() if isinstance(x, Axis)},
+                design.ranges,
+                design.samples,
+            ),
         )
-        config._check_parameters()
-        return config
+        vars(experiment).update(vars(design))  # what the checks have worked out
+        return experiment
 
-    @cached_property
-    def arm_count(self) -> int:
-        return sum(entry.count for entry in self.arms)
+    @property
+    def seed(self) -> int:
+        return int(self.given["seed"])
 
     @cached_property
     def belief_array(self) -> Floats:
@@ -83,49 +104,96 @@ class Experiment:
         return all(entry.kind is Arm for entry in self.arms)
 
     @cached_property
-    def misinformed(self) -> bool:
-        """Whether the policies are given a model of their own."""
-        shared = any(name.startswith("assumed") and name in self.parameters for name in PARAMETERS)
-        return shared or any(entry.assumed for entry in self.arms)
+    def _maker(self) -> ArmMaker:
+        return ArmMaker(self)
 
-    @cached_property
-    def unused(self) -> list[str]:
-        """The parameters of the top level that no arm inherits."""
-        used = {"beta", "plays"}.union(*(entry.inherited for entry in self.arms))
-        return [name for name in PARAMETERS if name in self.parameters and name not in used]
-
-    def _check_parameters(self) -> None:
-        parameters = self.parameters
-        for name in ("beta", "plays"):
-            if name not in parameters:
-                raise InputError(f"{name} is missing. Give it a value, or several.")
-        plays: Any = parameters.axes.get("plays") or [parameters.constants["plays"]]
-        if plays[-1] > self.arm_count:
-            raise InputError(
-                f"plays is {plays[-1]}, but it can be at most the number of arms, {self.arm_count}."
+    def cell(self, point: Mapping[str, Any]) -> Cell:
+        """The cell with these `inputs`. Raises UndefinedError if they make no valid bandit."""
+        scope = self.scope(point)
+        entries, counts, rows = self._maker.make(scope)
+        beta, plays, seed = scope.checked("beta"), scope.checked("plays"), scope.checked("seed")
+        if plays > sum(counts):
+            raise UndefinedError(
+                f"plays is {plays:.0f}, but it can be at most the number of arms, {sum(counts)}."
             )
-        for name in self.unused:
-            if name in parameters.varying:
-                key = PARAMETERS[name].key
-                raise InputError(
-                    f"{key} varies, but no arm takes {key} from the top level, so it would change "
-                    "nothing. Leave it out of the arms that should follow it."
-                )
+        return Cell(self, beta, int(plays), int(seed), entries, counts, rows, scope)
 
-    def record(self) -> dict[str, Any]:
-        """Strict JSON that `parse` reads back as this config."""
+    def cell_at(self, position: Mapping[str, int]) -> Cell:
+        """The cell at a position along each dimension. One that is left out is 0."""
+        return self.cell(self.point_at(position))
+
+    def arms_at(self, point: Mapping[str, Any]) -> list[Any]:
+        """The arms of a cell, copies included. It takes only the `inputs` on which they depend."""
+        return copies(*self._maker.make(self.scope(point))[:2])
+
+    def for_workers(self) -> "Experiment":
+        """A copy without the labels of the axes, which may be many: each batch brings its own."""
+        for name in ("coordinates", "arm_labels", "arm_dims", "unused", "_averages", "ranges"):
+            getattr(self, name)
+        light, bare = copy.copy(self), _with_axes(self, lambda axis: replace(axis, labels=()))
+        vars(light).update(given=bare.given, arms=bare.arms, factors=bare.factors)
+        vars(light).update(parameters=replace(self.parameters, axes={}))
+        for name in ("_maker", "arm_items"):
+            vars(light).pop(name, None)
+        return light
+
+    def merge(self, stored: "Experiment") -> "Merged":
+        """The union with a store's experiment, and where the cells of each lie in it."""
+        from lazybandit.experiment.merge import merge
+
+        return merge(self, stored)
+
+    def settings(self) -> dict[str, Any]:
+        """The part of the record that is not the design."""
         regular = list(self.beliefs) == spaced(0, 1, len(self.beliefs)) and len(self.beliefs) > 1
-        return self.parameters.record() | {
-            "arms": [entry.record() for entry in self.arms],
-            "initial_beliefs": keys.plain(self.initial_beliefs),
+        simple = ("horizon", "sessions", "tol", "stderr", "margin")
+        return {
+            "initial_beliefs": plain(self.initial_beliefs),
             "beliefs": len(self.beliefs) if regular else spelling(self.beliefs),
             "subsidies": spelling(self.subsidies),
             "policies": list(self.policies),
-            **{key: getattr(self, key) for key in ("horizon", "sessions", "seed", "tol", "stderr")},
-            "margin": self.margin,
+            **{key: getattr(self, key) for key in simple},
             "solver": dict(self.solver),
             "paper": asdict(self.paper),
         }
+
+    def setting(self, key: str) -> Any:
+        """One of the `settings`, by a key such as `solver.bound`."""
+        group, _, name = key.rpartition(".")
+        return (self.settings()[group] if group else self.settings())[name]
+
+    def with_settings(self, changes: Mapping[str, Any]) -> "Experiment":
+        """This experiment with other `settings`, by such keys."""
+        record = self.record()
+        for key, value in changes.items():
+            group, _, name = key.rpartition(".")
+            (record[group] if group else record)[name] = value
+        return Experiment.parse(record)
+
+    def record(self) -> dict[str, Any]:
+        """Strict JSON that `parse` reads back as this experiment."""
+        axes = {n: Axis(n, "", x) for n, x in self.parameters.axes.items() if x}
+        legacy = {"samples": self.parameters.samples} if self.parameters.samples else {}
+        return super().record() | nested({**self.given, **axes}) | legacy | self.settings()
+
+
+@lru_cache(maxsize=2)
+def stored_experiment(config_json: str) -> Experiment:
+    """The experiment in a store's attribute `config`."""
+    return Experiment.parse(json.loads(config_json))
+
+
+def _with_axes(design: Design, change: Any) -> Design:
+    def changed(given: Mapping[str, Given]) -> dict[str, Given]:
+        return {name: change(x) if isinstance(x, Axis) else x for name, x in given.items()}
+
+    arms = tuple(Entry(entry.name, entry.kind, changed(entry.given)) for entry in design.arms)
+    return Design(changed(design.given), arms, design.cases, design.instances, design.samples)
+
+
+def _without_repeats(axis: Axis) -> Given:
+    axis = axis.without_repeats()
+    return axis if len(axis) > 1 else axis.labels[0]
 
 
 def table_beliefs(value: object) -> tuple[float, ...]:
@@ -145,21 +213,55 @@ def _positive(key: str, value: object) -> float:
     return checks.positive(key, keys.numeric(key, value))
 
 
-def _initial_beliefs(value: object, arms: tuple[Entry, ...]) -> str | tuple[float, ...]:
-    key = "initial_beliefs"
+def _policies(value: Any) -> tuple[str, ...]:
+    """The built-in ones in their order, and then others by name, however they were listed."""
+    names = {keys.text("policies", name) for name in value}
+    return (*(name for name in POLICIES if name in names), *sorted(names - {*POLICIES}))
+
+
+def _initial_beliefs(value: object, design: Design) -> str | tuple[Any, ...]:
+    key, arms = "initial_beliefs", design.arms
     if isinstance(value, str):
         return keys.word(key, value, ("stationary", "random"))
-    items = value if isinstance(value, list) else [value] * len(arms)
-    beliefs = [checks.probability(key, keys.numeric(key, item)) for item in items]
-    if len(beliefs) == len(arms):
-        return tuple(pi for pi, arm in zip(beliefs, arms, strict=True) for _ in range(arm.count))
-    if len(beliefs) != (copies := sum(entry.count for entry in arms)):
+    if not isinstance(value, list):  # in a mixed bandit, one number is for the two-state arms
+        mixed = any(entry.kind is Arm for entry in arms)
+        value = [None if mixed and entry.kind is not Arm else value for entry in arms]
+    if len(value) == len(arms):
+        return tuple(map(_start, arms, value))
+    counts = [entry.given["count"] for entry in arms]
+    by_case = any("case" in dims["count"] for dims in design.analysis.items)
+    fixed = not by_case and not any(isinstance(count, VARYING) for count in counts)
+    if not fixed or len(value) != sum(counts):
+        wanted = [f"each arm ({sum(counts)})"] if fixed else []
+        wanted += [] if fixed and sum(counts) == len(arms) else [f"each item of arms ({len(arms)})"]
         raise InputError(
-            f"{key} has {wording.counted(len(beliefs), 'value')}, but needs one for each arm "
-            f"({copies})"
-            + (f", or each item of arms ({len(arms)})." if copies > len(arms) else ".")
+            f"{key} has {wording.counted(len(value), 'value')}, but needs one for "
+            f"{', or '.join(wanted)}."
         )
-    return tuple(beliefs)
+    beliefs = list(map(_start, copies(list(arms), counts), value))
+    firsts = [beliefs[at] for at in np.cumsum([0, *counts[:-1]])]
+    return tuple(firsts if copies(firsts, counts) == beliefs else beliefs)
+
+
+def _start(entry: Entry, value: object) -> Any:
+    """An initial belief in the form that this kind of arm takes. None is its default."""
+    key = "initial_beliefs"
+    if value is None:
+        return None
+    if entry.kind is Arm:
+        return checks.probability(key, keys.numeric(key, value))
+    if isinstance(value, float) and 0 < value < 1:  # a two-state belief, which says nothing here
+        return None
+    square = np.eye(entry.states)
+    example: dict[str, Any] = {
+        name: square if each.shape == "matrix" else square[0]
+        for name, each in parameters_of(entry.kind).items()
+        if name in required_of(entry.kind)
+    }
+    try:
+        return entry.kind(**example).start(value)
+    except InputError as error:
+        raise InputError(f"{key}, for {keys.brief(entry.name)}: {error}") from None
 
 
 def _paper_settings(value: object) -> PaperSettings:

@@ -1,232 +1,219 @@
-"""The parameters of a sweep. Each is a constant, an axis of the cube, or a range to sample."""
+"""The parameters of a sweep: the numbers that the kinds of arm declare, and those of the bandit.
+
+A key such as `assumed.K` or `arms.1.p00` has the name `assumed_K` or `arms_1_p00` in formulas and
+in a store.
+"""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from fractions import Fraction
-from typing import Any, NamedTuple
+import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
-import numpy as np
-
-from lazybandit.compiled import Floats
 from lazybandit.errors import InputError
 from lazybandit.experiment import keys
+from lazybandit.experiment.factors import Axis
+from lazybandit.experiment.formulas import FADING, FUNCTIONS, Formula, flat_name
+from lazybandit.experiment.values import Check, Given, Range, range_of, spelling, spelt, values_of
 from lazybandit.model import checks
-from lazybandit.model.arm import RandomK
+from lazybandit.model.fading import DOPPLER, OUTAGE
+from lazybandit.model.kinds import KINDS
+from lazybandit.model.parameters import BETA, Parameter, parameters_of
 
-MAX_CELLS = 1_000_000_000
-MAX_AXIS = 1_000_000
-MAX_SAMPLES = 2**27
+MAX_ARMS = 100_000
+MAX_OWN = 100  # names under let
 
-Check = Callable[[str, object], float]
+ASSUMED = ("K", "p00", "p10", "rest_p00", "rest_p10")
+CHANCES = {"play": "a play", "rest": "a rest", "absent": "an absence"}  # of `availability`
+
+_FIELDS = {
+    name: parameter
+    for kind in KINDS.values()
+    for name, parameter in parameters_of(kind).items()
+    if parameter.shape == "number"
+}
+_FIRST = ("K", "p00", "p10", "rho0", "rho1", "R0", "R1")
 
 
-class Parameter(NamedTuple):
-    key: str  # in a config
-    long_name: str
-    check: Check
+def _whole(key: str, description: str, most: int, least: int = 1) -> Parameter:
+    return Parameter(key, key, description, partial(keys.count, most=most, least=least), whole=True)
 
 
-# By the name of its dimension, in the order of the cube.
-PARAMETERS = {
-    parameter.key.replace(".", "_"): parameter
-    for parameter in (
-        Parameter("beta", "discount factor", checks.discount),
-        Parameter("K", "transitions in a rest", checks.transitions),
-        Parameter("p00", "probability of staying in the bad state", checks.probability),
-        Parameter(
-            "p10", "probability of moving from the good state to the bad", checks.probability
-        ),
-        Parameter("rho0", "probability of an ACK in the bad state", checks.probability),
-        Parameter("rho1", "probability of an ACK in the good state", checks.probability),
-        Parameter("R0", "reward in the bad state", checks.reward),
-        Parameter("R1", "reward in the good state", checks.reward),
-        Parameter("plays", "arms played in each session", checks.whole),
-        Parameter("assumed.K", "K as the policies believe it", checks.transitions),
-        Parameter("assumed.p00", "p00 as the policies believe it", checks.probability),
-        Parameter("assumed.p10", "p10 as the policies believe it", checks.probability),
+def _assumed(name: str) -> Parameter:
+    true, description = _FIELDS[name], f"{name} as the policies believe it"
+    return true._replace(
+        name=f"assumed.{name}", symbol=f"assumed {true.symbol}", description=description
     )
+
+
+def _chance(part: str, event: str) -> Parameter:
+    description = f"probability of being available after {event}"
+    symbol = f"availability after {event}"
+    return Parameter(f"availability.{part}", symbol, description, checks.probability)
+
+
+def _named(*parameters: Parameter) -> dict[str, Parameter]:
+    return {flat_name(parameter.name): parameter for parameter in parameters}
+
+
+# The top level, in the order of a store's dimensions. A new name must not change that order.
+PARAMETERS = _named(
+    BETA,
+    *(_FIELDS[name] for name in _FIRST),
+    _whole("plays", "arms played in each session", MAX_ARMS),
+    *map(_assumed, ASSUMED),
+    *_FIELDS.values(),
+    *(_chance(*item) for item in CHANCES.items()),
+    DOPPLER,
+    OUTAGE,
+    _whole("seed", "seed of the random numbers", 2**64 - 1, least=0),
+)
+OF_BANDIT = ("beta", "plays", "seed")
+# What an item of `arms` can give itself.
+OF_ARM = _named(
+    _whole("count", "copies of the arm", MAX_ARMS),
+    *(parameter for name, parameter in PARAMETERS.items() if name not in OF_BANDIT),
+    Parameter("belief", "initial belief", "initial belief", checks.probability),
+)
+
+_THREE_CHANCES = Formula.table(
+    [Formula.parse("availability", f"availability.{part}") for part in CHANCES]
+)
+# A key, and the formulas that it brings with it.
+_IMPLIED = {"doppler": FADING} | {
+    f"availability_{part}": {"availability": _THREE_CHANCES} for part in CHANCES
 }
-ASSUMED = ("K", "p00", "p10")
-
-_SPACED, _SAMPLED = ("start", "stop", "num"), ("low", "high", "scale")
-_SCALES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "linear": (np.asarray, np.asarray),
-    "log": (np.log, np.exp),
-    "logit": (lambda x: np.log(x / (1 - x)), lambda y: 1 / (1 + np.exp(-y))),
-}
+_OWN_NAME = re.compile(r"arms_(0|[1-9]\d{0,8})_(\w+)")
+_GROUP = re.compile(r"let|arms(\.\d+)?|(arms\.\d+\.)?assumed")
+_RESERVED = {*PARAMETERS, *OF_ARM, *FUNCTIONS, "name", "inf", "nan", "true", "false", "null"}
+_RESERVED |= {"arm", "arms", "assumed", "let", "case", "instance", "sample", "policy"}
 
 
-@dataclass(frozen=True)
-class Range:
-    """An interval whose samples lie evenly on a scale. `logit` crowds the edges, 0 and 1."""
-
-    low: float
-    high: float
-    scale: str = "linear"
-
-    def at(self, shares: Floats) -> Floats:
-        """The values that lie these shares of the way from `low` to `high`."""
-        forth, back = _SCALES[self.scale]
-        values = back(forth(self.low) * (1 - shares) + forth(self.high) * shares)
-        result: Floats = np.clip(values, self.low, self.high)
-        return result
+def item_and_key(name: str) -> tuple[int, str] | None:
+    """(1, "p00") for `arms_1_p00`."""
+    found = _OWN_NAME.fullmatch(name)
+    return (int(found[1]), found[2]) if found else None
 
 
-def constant(key: str, value: object, check: Check) -> float | RandomK:
-    """One value of a parameter. For K, that may be a distribution."""
-    if not (check is checks.transitions and isinstance(value, Mapping)):
-        return check(key, keys.numeric(key, value))
-    chances = value.get("probabilities")
-    if len(value) > 1 or not isinstance(chances, Mapping) or not chances:
+def describe(name: str) -> Parameter:
+    """The key, symbol, description and check behind the name of a dimension or a coordinate."""
+    if name in PARAMETERS or name in OF_ARM:
+        return PARAMETERS.get(name) or OF_ARM[name]
+    if own := item_and_key(name):
+        shared = OF_ARM.get(own[1]) or Parameter(own[1], own[1], own[1], checks.number)
+        item = f"arms.{own[0]}"
+        symbol, description = f"{shared.symbol} of {item}", f"{shared.description}, in {item}"
+        return shared._replace(name=f"{item}.{shared.name}", symbol=symbol, description=description)
+    if name.startswith("arm_") and (shared := OF_ARM.get(name[4:])):
+        return shared._replace(description=f"{shared.description}, for each arm")
+    return Parameter(f"let.{name}", name, f"the sweep's own parameter {name}", _own_number)
+
+
+def _own_number(key: str, value: object) -> float:
+    number = checks.number(key, value)
+    return int(number) if number.is_integer() and abs(number) <= 2**53 else number
+
+
+def own_name(name: object) -> str:
+    """A name under `let`, which may become that of an array and of its folder."""
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name)):
         raise InputError(
-            f"{key} is {keys.brief(value)}, but a random K is written "
-            "{probabilities: {1: 0.5, 4: 0.5}}."
+            f"let has {keys.brief(name)}, but a name is a letter and then up to 39 letters, digits "
+            "or underscores, as in M or mean_p00."
         )
-    numbers: Any = {keys.numeric(key, k): keys.numeric(key, p) for k, p in chances.items()}
-    return RandomK(numbers, key)
+    if name in _RESERVED or name.startswith(("arm_", "arms_")):
+        cure = "Give it outside let." if name in PARAMETERS else "Choose another."
+        raise InputError(f"let has {name}, but that name has a meaning already. {cure}")
+    return name
 
 
-def spaced(start: float, stop: float, num: int) -> list[float]:
-    """Evenly spaced values with both ends, each the float nearest to the decimal that is meant."""
-    first, last, steps = Fraction(str(start)), Fraction(str(stop)), max(num - 1, 1)
-    unit = math.lcm(first.denominator, last.denominator)
-    a, b = int(first * unit), int(last * unit)
-    return [(a * (steps - i) + b * i) / (unit * steps) for i in range(num)]
+def flattened(level: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The values of the top level, an arm or a case, by dotted keys. Nulls are left out."""
+    for key, value in level.items():
+        key = f"{prefix}{key}"
+        group = bool(_GROUP.fullmatch(key))
+        if key.rpartition(".")[2] == "availability":
+            if type(value) is list and len(value) == len(CHANCES):
+                value = dict(zip(CHANCES, value, strict=True))
+            group = isinstance(value, Mapping) and not value.keys() & {"start", "low", "high"}
+        if group and isinstance(value, Mapping):
+            yield from flattened(value, f"{key}.")
+        elif value is not None:
+            yield key, value
 
 
-def values_of(key: str, value: object, check: Check, most: int = MAX_AXIS) -> tuple[float, ...]:
-    """A number, a list or {start, stop, num}, as sorted distinct values."""
-    items: Sequence[object] = value if isinstance(value, list) else [value]
-    if isinstance(value, Mapping):
-        if "step" in value:
-            raise InputError(f"{key} has a step, but takes num: how many values, with both ends.")
-        given = _complete(key, keys.section(key, value, _SPACED), _SPACED)
-        start, stop = (_finite(f"{key}.{end}", given[end], check) for end in _SPACED[:2])
-        num = keys.count(f"{key}.num", given["num"], most)
-        if num == 1 and start != stop:
-            raise InputError(f"{key}.num is 1, but it takes 2 or more to reach from start to stop.")
-        items = spaced(start, stop, num)
-    if not items:
-        raise InputError(f"{key} is an empty list, but it needs at least one value.")
-    if len(items) > most:
-        raise InputError(f"{key} has {len(items):,} values, but the limit is {most:,}.")
-    numbers = (item if type(item) is float else keys.numeric(key, item) for item in items)
-    return tuple(sorted({check(key, number) for number in numbers}))
+def check_key(where: str, key: str, known: Collection[str]) -> None:
+    """Refuse an unknown dotted key, and name the keys of its own group."""
+    if key not in known:
+        group, _, name = key.partition(".")
+        inside = [each.partition(".")[2] for each in known if each.startswith(f"{group}.")]
+        if inside and not name:
+            raise InputError(f"{key} must be a mapping with keys from {', '.join(inside)}.")
+        tops = dict.fromkeys(each.partition(".")[0] for each in known)
+        keys.check_keys(group, [name], inside) if inside else keys.check_keys(where, [key], tops)
 
 
-def spelling(values: Sequence[float]) -> Any:
-    """What `values_of` reads as these values: short, where they are evenly spaced."""
-    start, stop, num = values[0], values[-1], len(values)
-    if num > 6 and stop < math.inf and spaced(start, stop, num) == list(values):
-        return {"start": start, "stop": stop, "num": num}
-    return keys.plain(values)
-
-
-def _complete(key: str, given: dict[str, Any], needed: Sequence[str]) -> dict[str, Any]:
-    if missing := [name for name in needed if name not in given]:
-        raise InputError(f"{key} has no {missing[0]}, but needs each of {', '.join(needed)}.")
-    return given
-
-
-def _finite(key: str, value: object, check: Check) -> float:
-    if (result := check(key, keys.numeric(key, value))) == math.inf:
-        raise InputError(f"{key} is inf, but a range has finite ends. Give inf in a list.")
+def with_implied(given: Mapping[str, Given]) -> dict[str, Given]:
+    """Add the formulas for p00 and p10 beside `doppler`, and `availability` beside its parts."""
+    result = dict(given)
+    for name in given:
+        own = item_and_key(name)
+        key = own[1] if own else name
+        for target, formula in _IMPLIED.get(key, {}).items():
+            if (target := name.removesuffix(key) + target) in given:
+                first, second = describe(name).name, describe(target).name
+                raise InputError(
+                    f"{first} and {second} are both given, but {first} decides {second}. "
+                    "Remove one, or set it to null."
+                )
+            result[target] = formula
     return result
 
 
-def range_of(key: str, value: Mapping[str, Any], check: Check) -> Range:
-    if check in (checks.transitions, checks.whole):
-        raise InputError(f"{key} is a whole number, so it cannot be sampled. List its values.")
-    given = _complete(key, keys.section(key, value, _SAMPLED), _SAMPLED[:2])
-    low, high = (_finite(f"{key}.{end}", given[end], check) for end in _SAMPLED[:2])
-    scale = keys.word(f"{key}.scale", given.get("scale", "linear"), _SCALES)
-    if not low < high:
-        raise InputError(f"{key} has low {low} and high {high}, but low must lie below high.")
-    if (scale != "linear" and low <= 0) or (scale == "logit" and high >= 1):
-        inside = "above 0" if scale == "log" else "strictly between 0 and 1, such as 0.001 to 0.999"
-        raise InputError(f"{key} runs from {low} to {high}, but a {scale} scale lies {inside}.")
-    return Range(low, high, scale)
+def is_implied(given: Given) -> bool:
+    return isinstance(given, Formula) and given in (_THREE_CHANCES, *FADING.values())
+
+
+def nested(given: Mapping[str, Given]) -> dict[str, Any]:
+    """What was given, as a sweep file would spell it."""
+    record: dict[str, Any] = {}
+    for name, value in given.items():
+        if is_implied(value):
+            continue
+        group, _, key = describe(name).name.rpartition(".")
+        (record.setdefault(group, {}) if group else record)[key] = spelt(value)
+    return record
+
+
+def unambiguous(name: str, given: Given) -> Any:
+    """The spelling of a value in an arm, where three availabilities would not read as an axis."""
+    three = name == "availability" and isinstance(given, Axis) and len(given) == len(CHANCES)
+    return [*spelt(given), given.labels[-1]] if three else spelt(given)
+
+
+# What follows serves the modules that have yet to switch to `Experiment.factors`.
+__all__ = ["Check", "Range", "range_of", "values_of"]
+Parameter.key = property(lambda self: self.name)  # type: ignore[attr-defined]
+Parameter.long_name = property(lambda self: self.description)  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """The top level of a config, by the names in `PARAMETERS`."""
-
-    constants: Mapping[str, float | RandomK]
+    constants: Mapping[str, Any]
     axes: Mapping[str, tuple[float, ...]]
     ranges: Mapping[str, Range]
     samples: int | None
 
-    @classmethod
-    def parse(cls, data: Mapping[str, Any]) -> "Parameters":
-        assumed = keys.section("assumed", data.get("assumed"), ASSUMED)
-        given = {**data, **{f"assumed.{name}": value for name, value in assumed.items()}}
-        constants, axes, ranges = {}, {}, {}
-        samples = None
-        if data.get("samples") is not None:
-            samples = keys.count("samples", data["samples"], MAX_SAMPLES)
-        for name, (key, _, check) in PARAMETERS.items():
-            if (value := given.get(key)) is None:
-                continue
-            fields = value.keys() if isinstance(value, Mapping) else set()
-            if check is checks.transitions and fields and not fields & {*_SPACED, *_SAMPLED}:
-                constants[name] = constant(key, value, check)
-            elif fields & {*_SAMPLED[:2]}:
-                ranges[name] = range_of(key, value, check)
-            elif len(values := values_of(key, value, check)) == 1:
-                constants[name] = values[0]
-            else:
-                axes[name] = values
-                cls(constants, axes, ranges, samples).check_size()
-        if ranges and samples is None:
-            raise InputError(
-                f"{PARAMETERS[next(iter(ranges))].key} is a range to sample, but samples is not "
-                "set. Give the number of points, such as samples=1024."
-            )
-        if samples and not ranges:
-            raise InputError(
-                f"samples is {samples}, but no parameter is a range to sample. "
-                "Write one as {low: 0.1, high: 0.9}, or set samples=null."
-            )
-        return cls(constants, axes, ranges, samples)
-
-    @property
-    def sizes(self) -> dict[str, int]:
-        """The length of each dimension of the cube."""
-        sizes = {name: len(values) for name, values in self.axes.items()}
-        return sizes | ({"sample": self.samples} if self.samples else {})
-
     @property
     def cells(self) -> int:
-        return math.prod(self.sizes.values())
-
-    @property
-    def varying(self) -> tuple[str, ...]:
-        return (*self.axes, *self.ranges)
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.constants or name in self.axes or name in self.ranges
+        return math.prod(map(len, self.axes.values())) * (self.samples or 1)
 
     def check_size(self) -> None:
-        if self.cells > MAX_CELLS:
-            product = " × ".join(f"{size:,} {name}" for name, size in self.sizes.items())
-            raise InputError(
-                f"{product} make {self.cells:,} cells, but the limit for one store is "
-                f"{MAX_CELLS:,}. Use fewer values, or sample them."
-            )
+        if self.cells > 10**9:
+            raise InputError("the limit for one store is 1,000,000,000 cells.")
 
     def spelt(self, name: str) -> Any:
-        """One parameter as a sweep file would give it."""
-        if name in self.ranges:
-            return asdict(self.ranges[name])
         if name in self.axes:
             return spelling(self.axes[name])
-        return keys.plain(self.constants.get(name))
-
-    def record(self) -> dict[str, Any]:
-        record: dict[str, Any] = {}
-        for name in filter(self.__contains__, PARAMETERS):
-            group, _, key = PARAMETERS[name].key.rpartition(".")
-            (record.setdefault(group, {}) if group else record)[key] = self.spelt(name)
-        return record | ({"samples": self.samples} if self.samples else {})
+        return spelt(self.ranges.get(name) or self.constants.get(name))

@@ -1,29 +1,42 @@
-"""Sobol points over the sampled ranges. More samples only add points after the earlier ones."""
+"""Random parameter values. Each depends only on the seed and on its own place in the experiment."""
 
 import hashlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from lazybandit.compiled import Floats
-from lazybandit.experiment.parameters import Parameters
+from lazybandit.experiment.values import Range
 
 _BITS = 30
-_PIECE = 2**18
 
 
-def sample_points(parameters: Parameters, seed: int) -> Iterator[Floats]:
-    """The samples in pieces, with a row for each sample and a column for each range."""
+def sampled(ranges: Mapping[str, Range], seed: int, samples: range) -> dict[str, Floats]:
+    """The value of each range at these consecutive points of a Sobol sequence."""
     from scipy.stats import qmc
 
+    sobol = qmc.Sobol(len(ranges), scramble=False, bits=_BITS)
+    if samples.start:
+        sobol.fast_forward(samples.start)
+    with warnings.catch_warnings(action="ignore"):  # that a power of 2 is better balanced
+        digits = (sobol.random(len(samples)) * 2**_BITS).astype(np.int64)
     # SciPy's own scrambling may change between its versions. A digital shift from a hash cannot.
-    digests = (hashlib.sha256(f"{seed} {name}".encode()).digest() for name in parameters.ranges)
-    shifts = np.array([int.from_bytes(digest) % 2**_BITS for digest in digests])
-    sobol, total = qmc.Sobol(len(shifts), scramble=False, bits=_BITS), parameters.samples or 0
-    for start in range(0, total, _PIECE):
-        with warnings.catch_warnings(action="ignore"):  # that a power of 2 is better balanced
-            digits = (sobol.random(min(_PIECE, total - start)) * 2**_BITS).astype(np.int64)
-        shares = ((digits ^ shifts) + 0.5) / 2**_BITS
-        columns = zip(parameters.ranges.values(), shares.T, strict=True)
-        yield np.column_stack([interval.at(column) for interval, column in columns])
+    shifts = np.array([_hash(seed, name) % 2**_BITS for name in ranges])
+    shares = ((digits ^ shifts) + 0.5) / 2**_BITS
+    return {name: span.at(x) for (name, span), x in zip(ranges.items(), shares.T, strict=True)}
+
+
+def drawn(span: Range, seed: int, instance: int, item: str, copy: int, key: str) -> float:
+    """The value that one copy of an item draws for a parameter."""
+    return span.draw((_hash(seed, instance, copy, key, item) % 2**52 + 0.5) / 2**52)
+
+
+def _hash(*parts: object) -> int:
+    return int.from_bytes(hashlib.sha256(" ".join(map(str, parts)).encode()).digest())
+
+
+def sample_points(parameters: Any, seed: int) -> Iterator[Floats]:
+    points = sampled(parameters.ranges, seed, range(parameters.samples))
+    yield np.column_stack([*points.values()])

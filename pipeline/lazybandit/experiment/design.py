@@ -1,0 +1,521 @@
+"""The cells of an experiment: its parameters and arms, and the factors that they span."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lazybandit.compiled import Floats
+from lazybandit.errors import InputError, UndefinedError
+from lazybandit.experiment import keys
+from lazybandit.experiment.entries import (
+    Entry,
+    case_record,
+    keys_of,
+    parse_cases,
+    parse_entries,
+    required_of,
+)
+from lazybandit.experiment.factors import Axis, Cases, Factor, Numbered
+from lazybandit.experiment.formulas import Formula
+from lazybandit.experiment.parameters import (
+    CHANCES,
+    MAX_ARMS,
+    MAX_OWN,
+    OF_ARM,
+    OF_BANDIT,
+    PARAMETERS,
+    check_key,
+    describe,
+    flattened,
+    item_and_key,
+    nested,
+    own_name,
+    with_implied,
+)
+from lazybandit.experiment.sampling import sampled
+from lazybandit.experiment.scope import Dependencies, Dims, Names, Scope
+from lazybandit.experiment.values import VARYING, Given, Range, parse_given
+
+MAX_CELLS = 1_000_000_000
+MAX_SAMPLES = 2**27
+MAX_INSTANCES = 1_000_000
+MAX_COORDINATE = 10_000_000  # values of a formula, which the driver works out one by one
+
+
+class Coordinate(NamedTuple):
+    """A parameter that varies without being an axis."""
+
+    name: str
+    long_name: str
+    dims: tuple[str, ...]
+
+
+class _Analysis(NamedTuple):
+    top: dict[str, Dims]  # the dimensions on which each value of the top level depends
+    items: list[dict[str, Dims]]  # and each value of each item of `arms`
+    used: set[str]  # the names on which the bandit depends
+
+
+@dataclass(frozen=True, eq=False)  # hashed by identity, so that it can key a cache
+class Design:
+    given: Mapping[str, Given]  # the top level and `let`, in the order of the dimensions
+    arms: tuple[Entry, ...]
+    cases: Cases | None
+    instances: int | None
+    samples: int | None
+
+    @cached_property
+    def factors(self) -> tuple[Factor, ...]:
+        """The dimensions of the store, in order."""
+        values = itertools.chain(self.given.values(), *(e.given.values() for e in self.arms))
+        factors: list[Factor] = [value for value in values if isinstance(value, Axis)]
+        factors += [self.cases] if self.cases else []
+        if self.instances:
+            factors.append(Numbered("instance", "number of the random bandit", self.instances))
+        if self.samples:
+            factors.append(Numbered("sample", "number of the Sobol point", self.samples))
+        return tuple(factors)
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        return {factor.dim: len(factor) for factor in self.factors}
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.sizes.values())
+
+    @cached_property
+    def ranges(self) -> dict[str, Range]:
+        """The parameters that are sampled."""
+        return {name: value for name, value in self.given.items() if isinstance(value, Range)}
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The dimensions and coordinates whose values make a cell."""
+        return (*self.sizes, *self.ranges)
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The numbers of the top level that matter and are the same in all cells, but the seed."""
+        same = (name for name, dims in self.analysis.top.items() if not dims and name != "seed")
+        values = {name: self.given[name] for name in same if name in self.analysis.used}
+        return {name: value for name, value in values.items() if isinstance(value, int | float)}
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The text of each formula, of the top level and then of the arms."""
+        given = dict(self.given)
+        for item, entry in enumerate(self.arms):
+            given |= {f"arms_{item}_{name}": value for name, value in entry.given.items()}
+        return {name: str(value) for name, value in given.items() if isinstance(value, Formula)}
+
+    @cached_property
+    def unused(self) -> list[str]:
+        """The parameters, of the top level or of a case, on which the bandit does not depend."""
+        names = dict.fromkeys(itertools.chain(self.given, *self._kinds_of_case))
+        return [name for name in names if name not in self.analysis.used]
+
+    def varies(self, name: str) -> bool:
+        in_case = any(name in row for row in self._kinds_of_case)
+        return in_case or isinstance(self.given.get(name), Axis | Range)
+
+    @cached_property
+    def misinformed(self) -> bool:
+        """Whether the policies are given a model of their own."""
+        return any(name.startswith("assumed_") for item in self.analysis.items for name in item)
+
+    @property
+    def average(self) -> bool:
+        """Whether beta is 1. Raises InputError if it is in only some of the cells."""
+        if len(self._averages) > 1:
+            raise InputError(
+                "beta is 1 in some cells and below 1 in others, but long-run averages and "
+                "discounted totals have different units. Give beta=1 a store=PATH of its own, or "
+                "compute only index and indexability."
+            )
+        return True in self._averages
+
+    @cached_property
+    def _averages(self) -> set[bool]:
+        if "beta" in self.ranges:
+            return {False}
+        betas = (_number(scope, "beta") for scope in self._scopes(self.analysis.top["beta"], {}))
+        return {beta == 1 for beta in betas if 0 < beta <= 1}
+
+    # The dimension `arm`
+
+    @cached_property
+    def _most_copies(self) -> tuple[list[int], int]:
+        """The most copies of each item in any cell, and of all items together."""
+        dims = {item: each["count"] - {"arm"} for item, each in enumerate(self.analysis.items)}
+        most = [entry.given["count"] for entry in self.arms]
+        varying = [item for item in dims if dims[item] or isinstance(most[item], Formula)]
+        for item in varying:
+            most[item] = 1
+        others, total = sum(most) - len(varying), len(varying)
+        for scope in self._scopes(frozenset().union(*dims.values()), {}, "count"):
+            counts = [_number(scope, "count", item) for item in varying]
+            if all(count >= 1 and count % 1 == 0 for count in counts):  # else the cell is invalid
+                total = max(total, int(sum(counts)))
+                for item, count in zip(varying, counts, strict=True):
+                    most[item] = max(most[item], int(count))
+        return most, others + total
+
+    @property
+    def arm_count(self) -> int:
+        """The most arms in any cell, copies included."""
+        return self._most_copies[1]
+
+    @cached_property
+    def arm_rows(self) -> list[tuple[int, int]]:
+        """The item and the copy behind each label of `arm`. Only drawn copies have their own."""
+        items = enumerate(zip(self.arms, self._most_copies[0], strict=True))
+        return [(at, copy) for at, (e, most) in items for copy in range(most if e.drawn else 1)]
+
+    @cached_property
+    def arm_items(self) -> list[Entry]:
+        return [self.arms[item] for item, _ in self.arm_rows]
+
+    @cached_property
+    def arm_labels(self) -> tuple[str, ...]:
+        pairs = zip(self.arm_items, self.arm_rows, strict=True)
+        return tuple(f"{e.name} #{copy + 1}" if e.drawn else e.name for e, (_, copy) in pairs)
+
+    @cached_property
+    def arm_dims(self) -> list[Dims]:
+        """For each label of `arm`, the dimensions on which that arm or beta depends."""
+        return [
+            self.analysis.top["beta"].union(*(dims[n] for n in dims if _is_field(n))) - {"arm"}
+            for dims in (self.analysis.items[item] for item, _ in self.arm_rows)
+        ]
+
+    @cached_property
+    def arm_inputs(self) -> list[str]:
+        """The `inputs` on which the arms and their copies depend."""
+        own = (x for dims in self.analysis.items for n, x in dims.items() if _makes_arms(n))
+        dims = frozenset().union(*own)
+        return [name for name in self.inputs if ("sample" if name in self.ranges else name) in dims]
+
+    # Coordinates
+
+    @cached_property
+    def coordinates(self) -> tuple[Coordinate, ...]:
+        """Sampled values, those of cases and of formulas, and those that differ by arm."""
+        found = {
+            name: dims
+            for name, dims in self.analysis.top.items()
+            if name not in self.sizes and (dims or isinstance(self.given.get(name), Formula))
+        }
+        if self._has_three_chances:
+            found.pop("availability", None)
+        names, items = Names(self.given, self.arms, {}), self.analysis.items
+        for name in OF_ARM:
+            having = [(item, dims[name]) for item, dims in enumerate(items) if name in dims]
+            own = [(names.find(name, item).given, dims) for item, dims in having if "arm" in dims]
+            if any("case" in dims or isinstance(x, Formula | Range) for x, dims in own):
+                dims = frozenset().union(*(dims for _, dims in having))
+                skip = name == "availability" and self._has_three_chances
+                if not skip and self._size(dims) <= MAX_COORDINATE:
+                    found[f"arm_{name}"] = dims
+        return tuple(
+            Coordinate(name, describe(name).description, self._ordered(dims))
+            for name, dims in found.items()
+        )
+
+    @property
+    def _has_three_chances(self) -> bool:
+        return any(name.endswith("availability_play") for name in self.analysis.used)
+
+    def coordinate_values(self, coordinate: Coordinate, block: Mapping[str, slice]) -> Floats:
+        """Its values in a block, with NaN where it has none. A dimension left out is whole."""
+        name, dims = coordinate.name, frozenset(coordinate.dims)
+        sizes = self.sizes | {"arm": len(self.arm_rows)}
+        spans = {dim: range(sizes[dim])[block.get(dim, slice(None))] for dim in coordinate.dims}
+        values: Any
+        if name in self.ranges:  # a column at a time, since there may be millions
+            seeds = (scope.checked("seed") for scope in self._scopes(dims - {"sample"}, spans))
+            values = [sampled(self.ranges, seed, spans["sample"])[name] for seed in seeds]
+        elif "arm" in dims:
+            rows = [self.arm_rows[row] for row in spans["arm"]]
+            key = name.removeprefix("arm_")
+            values = [
+                _number(scope, key, item, copy) if key in self.analysis.items[item] else math.nan
+                for scope in self._scopes(dims, spans)
+                for item, copy in rows
+            ]
+        else:
+            values = [_number(scope, name) for scope in self._scopes(dims, spans)]
+        return np.array(values, np.float64).reshape([len(span) for span in spans.values()])
+
+    def _ordered(self, dims: Dims) -> tuple[str, ...]:
+        return tuple(dim for dim in (*self.sizes, "arm") if dim in dims)
+
+    def _size(self, dims: Dims) -> int:
+        return math.prod(len(self.arm_rows) if dim == "arm" else self.sizes[dim] for dim in dims)
+
+    def _check_size(self, name: str, dims: Dims) -> None:
+        if (size := self._size(dims)) > MAX_COORDINATE:
+            raise InputError(
+                f"{name} takes {size:,} values, over {' × '.join(self._ordered(dims))}, but the "
+                f"limit for a formula is {MAX_COORDINATE:,}. Use fewer values."
+            )
+
+    # Single cells
+
+    def scope(self, point: Mapping[str, Any]) -> Scope:
+        """The values of the cell that has these `inputs`."""
+        if self.cases and "case" in point:
+            point = {**self.cases.rows[point["case"]], **point}
+        return Scope(self.given, self.arms, point)
+
+    def point_at(self, position: Mapping[str, int]) -> dict[str, Any]:
+        """The `inputs` at a position along each dimension. One that is left out is 0."""
+        spans = {dim: range(at := position.get(dim, 0), at + 1) for dim in self.sizes}
+        chosen = next(self._scopes(frozenset(spans), spans)).chosen
+        return {name: chosen[name] for name in self.inputs}
+
+    def trial_points(self, count: int) -> dict[str, Any]:
+        """The `inputs` of some cells, chosen at random, to time them."""
+        random = np.random.default_rng(0)
+        points = {name: span.at(random.random(count)) for name, span in self.ranges.items()}
+        for factor in self.factors:
+            labels, positions = factor.labels, random.integers(len(factor), size=count)
+            points[factor.dim] = np.array([labels[at] for at in positions])
+        return points
+
+    def _scopes(self, dims: Dims, spans: Mapping[str, range], name: str = "") -> Iterator[Scope]:
+        """The cells of a block over some dimensions, in order. Nothing else may be looked up."""
+        if name:
+            self._check_size(name, dims)
+        factors = [factor for factor in self.factors if factor.dim in dims - {"sample"}]
+        spans = {dim: range(size) for dim, size in self.sizes.items()} | dict(spans)
+        labels = (f.labels[spans[f.dim].start : spans[f.dim].stop] for f in factors)
+        for choice in itertools.product(*labels):
+            point = {factor.dim: label for factor, label in zip(factors, choice, strict=True)}
+            if "sample" not in dims:
+                yield self.scope(point)
+                continue
+            columns = sampled(self.ranges, self.scope(point).checked("seed"), spans["sample"])
+            for row in zip(spans["sample"], *(x.tolist() for x in columns.values()), strict=True):
+                yield self.scope(point | dict(zip(("sample", *columns), row, strict=True)))
+
+    # Checks
+
+    @cached_property
+    def _kinds_of_case(self) -> dict[tuple[str, ...], None]:
+        """The sets of names that cases give."""
+        return dict.fromkeys(map(tuple, self.cases.rows.values())) if self.cases else {}
+
+    @cached_property
+    def analysis(self) -> _Analysis:
+        """Follows every formula once for each kind of case, and refuses one that cannot work."""
+        rows = self.cases.rows if self.cases else {"": {}}
+        kinds = {_pattern(row): (label, row) for label, row in [*rows.items()][::-1]}
+        named = {own[0] for row in self._kinds_of_case for n in row if (own := item_and_key(n))}
+        # Items that differ only in their constants have the same dependencies.
+        patterns = [
+            item if item in named else (entry.kind, _pattern(entry.given))
+            for item, entry in enumerate(self.arms)
+        ]
+        firsts = {pattern: item for item, pattern in reversed(list(enumerate(patterns)))}
+        found: dict[int | None, dict[str, Dims]] = {i: {} for i in (None, *sorted(firsts.values()))}
+        used: set[str] = set()
+        for label, row in reversed(kinds.values()):
+            try:
+                used |= self._analyse(Dependencies(self.given, self.arms, row), found)
+            except InputError as error:
+                raise InputError(f"in the case {label!r}, {error}" if label else error) from None
+        return _Analysis(found[None], [found[firsts[pattern]] for pattern in patterns], used)
+
+    def _analyse(self, names: Dependencies, found: dict[int | None, dict[str, Dims]]) -> set[str]:
+        def note(name: str, item: int | None, spelt: str = "") -> bool:
+            if (dims := names.dims(spelt or name, item)) is not None:
+                found[item][name] = dims.union(found[item].get(name, ()))
+            return dims is not None
+
+        for name in OF_BANDIT:
+            if not note(name, None):
+                raise InputError(f"{name} is missing. Give it a value, or several.")
+        for item in (item for item in found if item is not None):
+            entry = self.arms[item]
+            place = f"arms.{item} ({keys.brief(entry.name)})"
+            for name in (name for name in keys_of(entry.kind) if name not in _INDIRECT):
+                given = note(name, item, f"arms_{item}_{name}")
+                if not given and name in required_of(entry.kind):
+                    raise InputError(
+                        f"{place}: {name} is missing. Give it in the arm, or at the top level."
+                    )
+            if "instance" in found[item]["count"]:
+                raise InputError(f"{place}: count cannot depend on what the copies draw.")
+        used = set(names.used)
+        for item in (item for item in found if item is not None):
+            for name in _INDIRECT:
+                if f"arms_{item}_{name}" in used or name in used:
+                    note(name, item)
+        for name in filter(lambda name: not item_and_key(name), (*self.given, *names.chosen)):
+            try:
+                note(name, None)
+            except InputError:
+                if name not in used:  # else only the arms have all that its formula needs
+                    raise
+        return used
+
+    def check(self) -> None:
+        """Refuse what no cell could make good."""
+        self._check_factors()
+        for name, dims in self.analysis.top.items():
+            if isinstance(self.given.get(name), Formula):
+                self._check_size(name, dims)
+        if self.arm_count > MAX_ARMS:
+            raise InputError(f"arms has more than the limit of {MAX_ARMS:,}, copies included.")
+        if not isinstance(plays := self.given.get("plays"), Formula | None):
+            most = plays.labels[-1] if isinstance(plays, Axis) else plays
+            if most > self.arm_count and "case" not in self.analysis.top["plays"]:
+                raise InputError(
+                    f"plays is {most}, but it can be at most the number of arms, {self.arm_count}."
+                )
+        for name in filter(self.varies, self.unused):
+            if name in PARAMETERS:
+                key = PARAMETERS[name].name
+                cause = f"no arm takes {key} from the top level"
+                raise InputError(
+                    f"{key} varies, but {cause}, so it would change nothing. "
+                    "Leave it out of the arms that should follow it."
+                )
+        for item, entry in enumerate(self.arms):
+            outage = entry.given.get("outage")
+            if isinstance(outage, Axis | Range) and "doppler" not in self.analysis.items[item]:
+                raise InputError(f"arms.{item}.outage varies, but needs a doppler to take effect.")
+        if len({*self.arm_labels}) < len(self.arm_labels):
+            raise InputError("an arm has the name of a drawn copy, such as 'link #1'. Rename it.")
+        arrays: dict[str, str] = {}
+        for name in (*self.sizes, *(coordinate.name for coordinate in self.coordinates)):
+            if arrays.setdefault(name.lower(), name) != name:
+                raise InputError(
+                    f"{arrays[name.lower()]} and {name} both vary, but some file systems cannot "
+                    "tell their arrays apart. Rename the one under let."
+                )
+
+    def _check_factors(self) -> None:
+        if self.ranges and not self.samples:
+            key = describe(next(iter(self.ranges))).name
+            raise InputError(
+                f"{key} is a range to sample, but samples is not set. Give the number of points, "
+                "such as samples=1024. For each copy to draw its own, put the range in the arm."
+            )
+        if self.samples and not self.ranges:
+            raise InputError(
+                f"samples is {self.samples}, but no parameter is a range to sample. "
+                "Write one at the top level as {low: 0.1, high: 0.9}, or set samples=null."
+            )
+        drawn = [entry.name for entry in self.arms if entry.drawn]
+        if drawn and not self.instances:
+            raise InputError(
+                f"the arm {keys.brief(drawn[0])} draws from a range, but instances is not set. "
+                "Give the number of random bandits, such as instances=50."
+            )
+        if self.instances and not drawn:
+            raise InputError(
+                f"instances is {self.instances}, but no arm has a range to draw from. "
+                "Write one in an arm as p00: {low: 0.5, high: 0.9}, or set instances=null."
+            )
+        for name in itertools.chain(*self._kinds_of_case):
+            if name in self.inputs:
+                raise InputError(
+                    f"{describe(name).name} is given by a case, and varies outside the cases too. "
+                    "Give it one value there, or none."
+                )
+        seed = self.given.get("seed")
+        if isinstance(seed, Axis) and seed.labels[-1] > 2**53:
+            raise InputError(f"seed has {seed.labels[-1]}, but the limit on an axis is 2^53.")
+        check_cells(self.sizes)
+
+    def record(self) -> dict[str, Any]:
+        record = nested(self.given) | {"arms": [entry.record() for entry in self.arms]}
+        if self.cases:
+            record["cases"] = [case_record(*case) for case in self.cases.rows.items()]
+        counts = {"instances": self.instances, "samples": self.samples}
+        return record | {key: count for key, count in counts.items() if count}
+
+
+# Keys that reach an arm only through the formulas that they imply.
+_INDIRECT = ("doppler", "outage", *(f"availability_{part}" for part in CHANCES))
+
+
+def _is_field(name: str) -> bool:
+    return name not in ("count", "belief") and not name.startswith("assumed_")
+
+
+def _makes_arms(name: str) -> bool:
+    return name == "count" or _is_field(name)
+
+
+def _pattern(given: Mapping[str, Given]) -> tuple[Any, ...]:
+    return tuple((name, x if isinstance(x, VARYING) else None) for name, x in given.items())
+
+
+def _number(scope: Scope, name: str, item: int | None = None, copy: int = 0) -> float:
+    with suppress(UndefinedError, TypeError):  # nor is a random K or a table a number
+        if not isinstance(value := scope.value(name, item, copy), VARYING):
+            return float(value)
+    return math.nan
+
+
+def check_cells(sizes: Mapping[str, int]) -> None:
+    if (cells := math.prod(sizes.values())) > MAX_CELLS:
+        product = " × ".join(f"{size:,} {name}" for name, size in sizes.items())
+        raise InputError(
+            f"{product} make {cells:,} cells, but the limit for one store is {MAX_CELLS:,}. "
+            "Use fewer values, or sample them."
+        )
+
+
+def parse_design(data: Mapping[str, Any]) -> Design:
+    """From a composed config or a record. It is not checked as a whole yet."""
+    let = data.get("let") or {}
+    if not isinstance(let, Mapping) or len(let) > MAX_OWN:
+        raise InputError(
+            f"let is {keys.brief(let)}, but it must be a mapping such as {{M: [5, 10], d: 0.6}}, "
+            f"within the limit of {MAX_OWN} names."
+        )
+    own = sorted(map(own_name, let))
+    known = [parameter.name for parameter in PARAMETERS.values()]
+    top = {key: data.get(key) for key in dict.fromkeys(key.partition(".")[0] for key in known)}
+    if type(chances := top["availability"]) is list and len(chances) == len(CHANCES):
+        top["availability"] = _ordered_availabilities(chances)
+    values = dict(flattened(top))
+    for key in values:
+        check_key("the config", key, known)
+    values |= {f"let.{name}": let[name] for name in own if let[name] is not None}
+    given: dict[str, Given] = {}
+    for name in (*PARAMETERS, *own):
+        if (parameter := describe(name)).name in values:
+            given[name] = parse_given(parameter, values[parameter.name])
+            check_cells({key: len(x) for key, x in given.items() if isinstance(x, Axis)})
+    if isinstance(given.get("seed"), Formula):
+        raise InputError(f"seed is {given['seed']}, but it must be a whole number, or several.")
+    arms = parse_entries(data["arms"])
+    cases = None if data.get("cases") is None else parse_cases(data["cases"], own, arms)
+    instances, samples = (
+        None if data.get(key) is None else keys.count(key, data[key], most)
+        for key, most in (("instances", MAX_INSTANCES), ("samples", MAX_SAMPLES))
+    )
+    return Design(with_implied(given), arms, cases, instances, samples)
+
+
+def _ordered_availabilities(values: list[Any]) -> keys.Choice:
+    """At the top level a list is an axis. Three values out of order were not meant as one."""
+    with suppress(TypeError):
+        if values not in (ordered := sorted(values), ordered[::-1]) or len({*values}) < len(values):
+            meant = ", ".join(f"{part}: {x}" for part, x in zip(CHANCES, values, strict=True))
+            raise InputError(
+                f"availability is {values}, but a list at the top level is an axis. For the three "
+                f"chances of one arm write {{{meant}}}, and for an axis sort the values."
+            )
+    return keys.Choice(values)

@@ -1,0 +1,158 @@
+"""What a name stands for: its value in one cell, and the dimensions on which that depends.
+
+An arm's own value hides the top level's, also within a formula that the arm inherits. In an arm's
+formula for a key, that same key means the top level's value.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from lazybandit.errors import InputError, UndefinedError
+from lazybandit.experiment import keys
+from lazybandit.experiment.entries import Entry
+from lazybandit.experiment.factors import Axis
+from lazybandit.experiment.formulas import MAX_DEPTH, Formula, rounded
+from lazybandit.experiment.parameters import OF_ARM, PARAMETERS, describe, item_and_key
+from lazybandit.experiment.sampling import drawn
+from lazybandit.experiment.values import Given, Range
+
+Dims = frozenset[str]
+
+
+class _Found(NamedTuple):
+    item: int | None  # the arm that works out the formula, or None for the top level
+    name: str
+    given: Given  # None if nothing gives it
+    own: bool  # whether the arm itself gives it
+
+
+class Names:
+    """The top level and the arms, under the values of one case or of one cell."""
+
+    def __init__(
+        self, top: Mapping[str, Given], arms: Sequence[Entry], chosen: Mapping[str, Given]
+    ) -> None:
+        self.top, self.arms, self.chosen = top, arms, chosen
+
+    def find(self, name: str, item: int | None = None) -> _Found:
+        if name.startswith("arms_") and (named := item_and_key(name)):
+            item, name = named
+            if item >= len(self.arms):
+                return _Found(None, name, None, False)
+        elif name not in OF_ARM:
+            item = None
+        if item is not None:
+            given = self.chosen.get(f"arms_{item}_{name}", self.arms[item].given.get(name))
+            if given is not None or name not in OF_ARM:
+                return _Found(item, name, given, True)
+        given = self.chosen.get(name, self.top.get(name))
+        return _Found(item if type(given) is Formula else None, name, given, False)
+
+
+class Scope(Names):
+    """The values in one cell."""
+
+    def __init__(
+        self, top: Mapping[str, Given], arms: Sequence[Entry], chosen: Mapping[str, Given]
+    ) -> None:
+        super().__init__(top, arms, chosen)
+        self._results: dict[tuple[Any, ...], Any] = {}
+
+    def checked(self, name: str, item: int | None = None, copy: int = 0) -> Any:
+        """A value for an arm or the bandit, or None. Raises UndefinedError if it is not valid."""
+        found = self.find(name, item)
+        if type(found.given) is not Formula:
+            return found.given if type(found.given) is not Range else self._exact(found, copy)
+        value = rounded(self._exact(found, copy))
+        if type(value) is tuple:  # the arm checks its tables
+            return value
+        try:
+            return describe(found.name).check(f"{self._key(found)} = {found.given}", value)
+        except InputError as error:
+            raise UndefinedError(str(error)) from None
+
+    def value(self, name: str, item: int | None = None, copy: int = 0) -> Any:
+        """The same, even if it is out of range."""
+        return rounded(self._exact(self.find(name, item), copy))
+
+    def _exact(self, found: _Found, copy: int) -> Any:
+        item, name, given, own = found
+        if type(given) is Range and item is not None:
+            seed, instance = int(self.checked("seed")), int(self.chosen["instance"])
+            return drawn(given, seed, instance, self.arms[item].name, copy, name)
+        if type(given) is not Formula:
+            return given
+        if (item, name, copy) not in self._results:
+            values = {
+                each: self._exact(self.find(each, None if own and each == name else item), copy)
+                for each in given.names
+            }
+            try:
+                self._results[item, name, copy] = given.value(values)
+            except InputError as error:
+                raise UndefinedError(f"{self._key(found)} is {given}, but {error}.") from None
+        return self._results[item, name, copy]
+
+    def _key(self, found: _Found) -> str:
+        return _key(found.item, found.name)
+
+
+class Dependencies(Names):
+    """The dimensions on which each value depends in one case. `arm` marks an arm's own value."""
+
+    def __init__(
+        self, top: Mapping[str, Given], arms: Sequence[Entry], chosen: Mapping[str, Given]
+    ) -> None:
+        super().__init__(top, arms, chosen)
+        self.used: set[str] = set()  # the names, in full, that were looked up and found
+        self._known: dict[tuple[int | None, str], tuple[Dims, int]] = {}
+
+    def dims(self, name: str, item: int | None = None) -> Dims | None:
+        """None if nothing gives the name. Raises InputError for a formula that cannot work."""
+        found = self.find(name, item)
+        return None if found.given is None else self._trace(found, ())[0]
+
+    def _trace(self, found: _Found, path: tuple[str, ...]) -> tuple[Dims, int]:
+        """The dimensions, and how many formulas deep the value lies."""
+        item, name, given, own = found
+        full = f"arms_{item}_{name}" if own else name
+        self.used.add(full)
+        dims = frozenset(["arm"] * own + ["case"] * (full in self.chosen))
+        if type(given) is Axis:
+            return dims | {given.dim}, 0
+        if type(given) is Range:
+            seed = self._trace(self.find("seed"), path)[0]
+            return dims | seed | {"instance" if own else "sample"}, 0
+        if type(given) is not Formula:
+            return dims, 0
+        if (key := _key(item, name)) in path:
+            cycle = " → ".join((*path[path.index(key) :], key))
+            raise InputError(f"the formulas form a cycle: {cycle}. Give one of them a number.")
+        if (item, name) not in self._known and len(path) < MAX_DEPTH:
+            parts = [self._part(found, each, (*path, key)) for each in given.names]
+            depth = 1 + max(depth for _, depth in parts)
+            self._known[item, name] = dims.union(*(dims for dims, _ in parts)), depth
+        if (item, name) not in self._known or self._known[item, name][1] > MAX_DEPTH:
+            raise InputError(f"{key} is past the limit of {MAX_DEPTH} formulas that name another.")
+        return self._known[item, name]
+
+    def _part(self, whole: _Found, name: str, path: tuple[str, ...]) -> tuple[Dims, int]:
+        found = self.find(name, None if whole.own and name == whole.name else whole.item)
+        said = f"{path[-1]} is {keys.brief(str(whole.given))}, but"
+        if found.given is None:
+            if name in PARAMETERS or name in OF_ARM:
+                raise InputError(f"{said} {name} is not given there. Give it a value.")
+            hint = keys.suggestion(name, [*self.top, *self.chosen])
+            raise InputError(
+                f"{said} {name} is no parameter. {hint}Give a number, or define {name} under let."
+            )
+        dims, depth = self._trace(found, path)
+        if found.item in (None, whole.item):
+            return dims, depth
+        if "instance" in dims:
+            raise InputError(f"{said} each copy draws its own {name}, which only that arm can use.")
+        return dims - {"arm"}, depth
+
+
+def _key(item: int | None, name: str) -> str:
+    return describe(name if item is None else f"arms_{item}_{name}").name
