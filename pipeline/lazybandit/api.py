@@ -50,6 +50,7 @@ def run_sweep(
     (('K',), 0.3)
     """
     from lazybandit.config.request import load_request
+    from lazybandit.run.summary import Summary
     from lazybandit.run.sweep import run_request
     from lazybandit.run.witnesses import write_witnesses
     from lazybandit.store.dataset import open_dataset
@@ -61,6 +62,8 @@ def run_sweep(
     run = run_request(request, client)
     store = Store.open(request.store)
     write_witnesses(store)
+    for warning in Summary(store).warnings():
+        warnings.warn(warning, stacklevel=2)
     if run.failed:
         message = f"{run.failed:,} of {run.computed:,} cells failed: see the variable `reason`."
         warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -4,8 +4,8 @@ import platform
 from functools import cache
 from importlib import metadata
 
-# Raise this with any change that alters a stored number, so that old and new are never mixed.
-NUMERICS_VERSION = 1
+# Raised with the version of any quantity, so that no worker with other numerics joins a run.
+NUMERICS_VERSION = 2
 
 _PACKAGES = ("lazybandit", "numpy", "numba", "scipy", "dask", "xarray", "zarr", "hydra-core")
 

@@ -4,7 +4,6 @@ import pytest
 @pytest.fixture
 def rig(command, monkeypatch):
     """Rig the index for the commands that run in this process."""
-    from lazybandit.quantities import index
-    from tests.run.rigged import rigged_index
+    from tests.run.rigged import rig_index
 
-    monkeypatch.setattr(index, "QUANTITY", rigged_index())
+    rig_index(monkeypatch)

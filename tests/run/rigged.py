@@ -11,9 +11,11 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 
+import pytest
+
+from lazybandit import quantities
 from lazybandit.cli import main
 from lazybandit.quantities import index
 from lazybandit.store import layout
@@ -22,22 +24,29 @@ COMMAND = (sys.executable, __file__)
 LOG = "cells.log"
 
 
-def rigged_index():
-    folder, compute = Path.cwd(), index.compute
+def substitute(name, kind, patch):
+    """Let a subclass stand for a built-in quantity."""
+    patch.setattr(sys.modules[kind.__base__.__module__], "Substitute", kind, raising=False)
+    patch.setitem(quantities._BUILT_IN, name, "Substitute")
 
-    def rigged(cell, config):  # nested, so that it travels to the workers by value
-        arm = cell.entries[0]
-        if (folder / f"crash-{arm.p00}").exists():
-            os.kill(os.getpid(), signal.SIGKILL)
-        if (folder / f"raise-{arm.p00}").exists():
-            raise ArithmeticError("as ordered")
-        with suppress(FileNotFoundError):
-            time.sleep(float((folder / "pause").read_text()))
-        with (folder / LOG).open("a") as log:
-            log.write(f"{os.getpid()} {cell.beta} {arm.K} {arm.p00}\n")
-        return compute(cell, config)
 
-    return replace(index.QUANTITY, compute=rigged)
+def rig_index(patch):
+    folder = Path.cwd()
+
+    class Rigged(index.IndexQuantity):  # nested, so that it travels to the workers by value
+        def compute(self, cell):
+            arm = cell.entries[0]
+            if (folder / f"crash-{arm.p00}").exists():
+                os.kill(os.getpid(), signal.SIGKILL)
+            if (folder / f"raise-{arm.p00}").exists():
+                raise ArithmeticError("as ordered")
+            with suppress(FileNotFoundError):
+                time.sleep(float((folder / "pause").read_text()))
+            with (folder / LOG).open("a") as log:
+                log.write(f"{os.getpid()} {cell.beta} {arm.K} {arm.p00}\n")
+            return super().compute(cell)
+
+    substitute("index", Rigged, patch)
 
 
 def logged():
@@ -75,10 +84,10 @@ def _serve():
     from lazybandit.run import (
         dispatch,  # noqa: F401
         estimate,  # noqa: F401
+        summary,  # noqa: F401
         sweep,  # noqa: F401
         witnesses,  # noqa: F401
     )
-    from lazybandit.store import summary  # noqa: F401
 
     compose("config", {}, ["cluster=scheduler"])
     for line in sys.stdin:
@@ -94,7 +103,8 @@ def _serve():
 def _obey(folder, words, chunk_cells, die_at):
     os.chdir(folder)
     os.dup2(2, 1)
-    layout.CHUNK_CELLS, index.QUANTITY = chunk_cells, rigged_index()
+    layout.CHUNK_CELLS = chunk_cells
+    rig_index(pytest.MonkeyPatch())
     changes = []
 
     def watch(event, arguments):
@@ -114,5 +124,5 @@ if __name__ == "__main__":
         _serve()
     else:
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-        index.QUANTITY = rigged_index()
+        rig_index(pytest.MonkeyPatch())
         sys.exit(main())

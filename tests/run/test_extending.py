@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 import lazybandit as lb
-from lazybandit.run import plan
 from lazybandit.store import layout
 from tests.run.rigged import LOG, logged
 from tests.sweeps import DONE, PENDING, STORE, assert_part_of, assert_same, files, small
@@ -98,7 +97,7 @@ def test_more_samples_follow_the_old(computed):
     assert_same(STORE, WHOLE)
 
 
-def test_changes_that_would_mix_results_are_refused(sweep, monkeypatch):
+def test_changes_that_would_mix_results_are_refused(sweep):
     sweep(small())
     before = files()
     for change, difference in {
@@ -116,8 +115,6 @@ def test_changes_that_would_mix_results_are_refused(sweep, monkeypatch):
         message = sweep("s.yaml", change, status=2).err
         assert difference in message
         assert "choose another store=PATH, or replace it with overwrite=true" in message
-    monkeypatch.setattr(plan, "NUMERICS_VERSION", later := plan.NUMERICS_VERSION + 1)
-    assert f"numerics is {later - 1} there and {later} here" in sweep("s.yaml", status=2).err
     assert files() == before
 
 
@@ -130,11 +127,10 @@ def test_settings_that_no_stored_result_reads_are_free(command, computed):
     assert lb.open_sweep(STORE).subsidy.values.tolist() == [0.5]
 
 
-def test_fewer_policies_are_no_conflict_but_more_are(sweep):
+def test_new_cells_get_all_of_the_stores_policies(sweep):
     sweep(small(K=1, compute=["policies"], policies=["whittle", "myopic"]))
     assert "4 cells, 1 to compute" in sweep("s.yaml", "policies=myopic", "p00=.1,.3,.5,.6").err
     assert lb.open_sweep(STORE).policy_value.sel(policy=["whittle", "myopic"]).notnull().all()
-    assert "policies is" in sweep("s.yaml", "policies=myopic,lagrangian", status=2).err
 
 
 def test_only_overwrite_replaces_a_store(sweep):

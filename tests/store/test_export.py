@@ -10,11 +10,12 @@ import xarray as xr
 import lazybandit as lb
 from lazybandit.store import export as module
 from lazybandit.store.export import export, spreadsheet_text
-from lazybandit.store.layout import Dimension, Layout, Variable, shape_of
+from lazybandit.store.layout import Dimension, Layout, Section, Variable, shape_of
 from lazybandit.store.location import Location
 from lazybandit.store.reading import Store
-from lazybandit.store.writing import Builder, write
+from lazybandit.store.writing import Builder
 from tests.reference import DATA
+from tests.store.synthetic import write
 
 NAMES = ['=HYPERLINK("x")', 'café, "two"\nlines']
 CONTROL = json.loads((DATA / "controls.json").read_text())[0]  # known not to be indexable
@@ -126,7 +127,8 @@ def test_a_name_stays_text_in_a_spreadsheet(stores, tmp_path):
 def curves(path, cells, written, points):
     """A store in which the first `written` blocks are done, and cell x has the curve x + point."""
     point = Dimension("point", "point", range(points))
-    layout = Layout((Dimension("x", "x", range(cells)),), {"q": [Variable("y", "y", (point,))]})
+    axes = (Dimension("x", "x", range(cells)),)
+    layout = Layout(axes, [Section("q", 1, ["y"])], {"y": Variable("y", "y", (point,))})
     about = {"name": "", "command": "", "config": "{}", "versions": "{}", "numerics_version": 1}
     Builder(Location.of(path), layout, about).commit()
     store = Store.open(path, writable=True)

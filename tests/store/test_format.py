@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import lazybandit as lb
 from lazybandit.config.request import load_request
 from lazybandit.quantities import quantity_names
-from lazybandit.run.plan import make_plan
+from lazybandit.run.continuation import make_plan
 from lazybandit.store import dataset, layout
-from lazybandit.store.layout import Dimension, Layout, Variable, blocks
+from lazybandit.store.layout import Dimension, Layout, Section, Variable, blocks
 from lazybandit.versions import NUMERICS_VERSION
 from tests.sweeps import PENDING, STORE, assert_same, small
 
@@ -61,7 +62,7 @@ def test_a_store_describes_itself(untouched):
     assert untouched.play_value.dims[3:] == ("arm", "subsidy", "belief")
     assert untouched.status.flag_meanings == "pending done invalid failed"
     assert untouched.verdict.flag_meanings == "not_computed consistent violated undecided"
-    assert (untouched.format_version, untouched.numerics_version) == (1, NUMERICS_VERSION)
+    assert (untouched.format_version, untouched.numerics_version) == (2, NUMERICS_VERSION)
     assert json.loads(untouched.versions)["numpy"] == np.__version__
     for path in Path(STORE).rglob("zarr.json"):
         json.loads(path.read_text(), parse_constant=pytest.fail)  # JSON has no NaN or Infinity
@@ -69,7 +70,8 @@ def test_a_store_describes_itself(untouched):
 
 def test_the_manual_names_every_variable(untouched):
     page = (Path(__file__).parents[2] / "docs/store.md").read_text(encoding="utf-8")
-    assert [name for name in untouched.data_vars if f"`{name}`" not in page] == []
+    names = [name for name in untouched.data_vars if not name.endswith(("_stamp", "_version"))]
+    assert [name for name in names if f"`{name}`" not in page] == []
 
 
 def test_the_stored_config_is_a_sweep_file_for_the_same_store(sweep):
@@ -96,7 +98,26 @@ def test_blocks_tile_the_cube_within_the_size_of_a_chunk(shape):
     axes = tuple(Dimension(f"x{at}", "", range(size)) for at, size in enumerate(shape))
     wide = Variable("wide", "", (Dimension("y", "", range(5000)),))
     covered = np.zeros(shape, int)
-    for block in blocks(shape, Layout(axes, {"quantity": [wide]}).chunks):
+    for block in blocks(shape, Layout(axes, [Section("q", 1, ["wide"])], {"wide": wide}).chunks):
         covered[block] += 1
         assert covered[block].size * 5000 * 8 <= layout.CHUNK_BYTES
     assert (covered == 1).all()
+
+
+@pytest.mark.parametrize("in_memory", [2**26, 0], ids=["small", "large"])
+def test_results_work_with_xarray_and_pandas(sweep, monkeypatch, in_memory):
+    cases = [{"name": "slow", "p00": 0.9}, {"name": "fast", "p00": 0.4}]
+    sweep(small(arms=[{}, {"p00": 0.7}], p00=None, cases=cases, compute="policies"), "sessions=1")
+    monkeypatch.setattr(dataset, "_IN_MEMORY", in_memory)
+    data = lb.open_sweep(STORE)
+    value = data.policy_value
+    best = value.idxmax("policy").compute(scheduler="sync")
+    assert value.sel(policy=best).values.tolist() == value.max("policy").values.tolist()
+    assert data.where(data.K > 1).reason.isnull().sum() == 2
+    assert data.reindex(policy=["myopic", "other"]).policy_value.isnull().sum() == 4
+    assert (data.policy.min(), data.case.max()) == ("lagrangian", "slow")
+    assert data.min("K").status.dims == ("case",)
+    assert xr.concat([data, data], "again").sortby("case").case.values.tolist() == ["fast", "slow"]
+    assert value.to_dataframe().groupby("policy").size().tolist() == [4] * len(lb.POLICIES)
+    data.to_netcdf("copy.nc", engine="h5netcdf")
+    assert xr.load_dataset("copy.nc").policy_value.equals(value)

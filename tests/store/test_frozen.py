@@ -1,19 +1,21 @@
 """Stores of format 1, as version 0.1.0 wrote them. Every later version must read them whole.
 
 Never write the archive again, and never change what is expected here. A new format gets an
-archive of its own. Nothing here computes, so the numerics are free to change.
+archive of its own.
 """
 
 import hashlib
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import lazybandit as lb
 from lazybandit.run.witnesses import write_witnesses
 from lazybandit.store.reading import Store
 from tests.reference import DATA
+from tests.sweeps import DONE, assert_same, files
 
 # The digests are of what plain xarray read when the stores were written.
 STORES = {
@@ -43,3 +45,66 @@ def test_a_frozen_store_opens_whole(command, store):
 def test_its_witnesses_still_hold(command):
     assert write_witnesses(Store.open("arms.zarr")) == 4
     assert [command("verify", path).status for path in Path("arms.witnesses").iterdir()] == [0] * 4
+
+
+def sweep_file(store):
+    Path("s.yaml").write_text(lb.open_sweep(store).attrs["config"])
+    return "s.yaml", f"store={store}", "report=null"
+
+
+def assert_kept(old, store):
+    """Each result of a cell that was done in `old` is in the store, to the bit."""
+    new = lb.open_sweep(store).sel({dim: old[dim] for dim in old.dims})
+    done = old.status == DONE
+    for name in old.data_vars.keys() - {"reason"}:
+        np.testing.assert_array_equal(new[name].where(done), old[name].where(done), name)
+
+
+def test_a_finished_store_is_left_as_it_is_with_a_warning(command, sweep):
+    words, before = sweep_file("arms.zarr"), files("arms.zarr")
+    for text in (command("status", "arms.zarr").out, sweep(*words).out):
+        assert "older numerics: index in 2 cells, indexability in 2 cells" in text
+        assert "Older verdicts can be wrong" in text
+    assert files("arms.zarr") == before
+
+
+def test_old_verdicts_stay_beside_new_ones_until_a_refresh(command, sweep):
+    old, words = lb.open_sweep("arms.zarr"), (*sweep_file("arms.zarr"), "beta=0.5,0.9,0.95")
+    assert "3 cells, 1 to compute" in sweep(*words).err
+    assert_kept(old, "arms.zarr")
+    data = lb.open_sweep("arms.zarr").sel(arm="two-state")
+    assert data.indexability_version.values.tolist() == [2, 1, 1]
+    assert (data.proved_by >= 0).values.tolist() == [True, False, False]
+    assert "indexability in 2 cells" in command("status", "arms.zarr").out
+
+    refreshed = sweep(*words, "refresh=true")
+    assert "3 cells, 2 to compute" in refreshed.err
+    assert "older" not in refreshed.out
+    sweep(*words, "store=whole.zarr")
+    assert_same("arms.zarr", "whole.zarr")
+
+
+def test_an_old_store_is_finished_extended_and_refreshed(sweep):
+    old, words = lb.open_sweep("bandit.zarr"), sweep_file("bandit.zarr")
+    assert "12 cells, 2 to compute" in sweep(*words).err
+    assert_kept(old, "bandit.zarr")
+    wider = ("K=1,2,3,inf", "policies=whittle,myopic,round_robin", "compute=bound,index,policies")
+    assert "older numerics: policies in 10 cells" in sweep(*words, *wider).out
+    assert_kept(old.drop_vars("computed"), "bandit.zarr")
+    versions = lb.open_sweep("bandit.zarr").policies_version.sel(K=1, p00=0.5, sample=0)
+    assert versions.values.tolist() == [1, 2, 1]
+
+    assert "16 cells, 10 to compute" in sweep(*words, *wider, "refresh=true").err
+    sweep(*words, *wider, "store=whole.zarr")
+    new, whole = lb.open_sweep("bandit.zarr"), lb.open_sweep("whole.zarr")
+    for name in ("status", "policy_value", "policy_difference_stderr", "whittle_index"):
+        np.testing.assert_array_equal(new[name], whole[name], name)
+    assert_kept(old[["status", "lagrangian_bound"]], "bandit.zarr")  # its version is still 1
+
+
+def test_a_corrupt_chunk_of_an_old_store_is_computed_again(command, sweep):
+    words = sweep_file("arms.zarr")
+    Path("arms.zarr/margin/c.0.0").write_bytes(b"cut")
+    assert "margin/c.0.0 fails its checksum" in command("status", "arms.zarr").err
+    assert "2 done" in sweep(*words).out
+    assert lb.open_sweep("arms.zarr").verdict.values.tolist() == [[0, 1, 1]] * 2

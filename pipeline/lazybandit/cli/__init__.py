@@ -83,6 +83,9 @@ def _parser() -> argparse.ArgumentParser:
         for name, count, shown, text in arguments:
             subparser.add_argument(name, nargs=count, metavar=shown, help=text)
     _add_sweep_options(subparsers.choices["sweep"])
+    subparsers.choices["status"].add_argument(
+        "--full", action="store_true", help="check every result, even of a large store or on S3"
+    )
     return parser
 
 

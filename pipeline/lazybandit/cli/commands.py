@@ -65,9 +65,9 @@ def sweep(
 
     from lazybandit.run import witnesses
     from lazybandit.run.estimate import describe
+    from lazybandit.run.summary import Summary
     from lazybandit.run.sweep import run_request
     from lazybandit.store.reading import Store
-    from lazybandit.store.summary import Summary
 
     request = load_request(source, overrides, config_dir)
     for remark in request.remarks:
@@ -93,13 +93,11 @@ def sweep(
     return 1 if run.failed else 0
 
 
-def status(store: str) -> int:
+def status(store: str, full: bool) -> int:
+    from lazybandit.run.summary import Summary
     from lazybandit.store.reading import Store
-    from lazybandit.store.summary import Summary
 
-    opened = Store.open(store)
-    opened.verify()
-    _show(wording.table([*Summary(opened).rows(), ("Store", store)]))
+    _show(wording.table([*Summary(Store.open(store), full=full).rows(), ("Store", store)]))
     return 0
 
 

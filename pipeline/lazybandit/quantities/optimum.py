@@ -1,36 +1,34 @@
 """The value of the best policy, for a bandit of a few arms."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from lazybandit.experiment.cells import Cell
 from lazybandit.experiment.experiment import Experiment
 from lazybandit.paper.optimum import check_size, optimal_value
-from lazybandit.quantities import Quantity
+from lazybandit.quantities.common import require_two_state, reward_variable
 from lazybandit.store.layout import Variable
 
 
-def _variables(config: Experiment) -> list[Variable]:
-    return [
-        Variable("optimal_value", "value of the best policy, from below"),
-        Variable("optimal_error", "most by which the exact optimum exceeds optimal_value"),
-        Variable.yes_no("optimal_converged", "whether optimal_error is within the tolerance"),
-    ]
+@dataclass(frozen=True)
+class OptimumQuantity:
+    version = 1
 
+    def variables(self, experiment: Experiment) -> list[Variable]:
+        require_two_state("optimum", experiment)
+        check_size(experiment.arm_count)
+        return [
+            reward_variable(experiment, "optimal_value", "value of the best policy, from below"),
+            reward_variable(experiment, "optimal_error", "most by which optimal_value is too low"),
+            Variable.yes_no("optimal_converged", "whether optimal_error is within the tolerance"),
+        ]
 
-def _compute(cell: Cell, config: Experiment) -> dict[str, Any]:
-    best = optimal_value(
-        cell.arms, cell.beta, plays=cell.plays, beliefs=cell.beliefs, tol=config.tol
-    )
-    return {
-        "optimal_value": best.value,
-        "optimal_error": best.error,
-        "optimal_converged": best.converged,
-    }
-
-
-QUANTITY = Quantity(
-    variables=_variables,
-    compute=_compute,
-    settings=("initial_beliefs",),
-    check=lambda config: check_size(config.arm_count),
-)
+    def compute(self, cell: Cell) -> dict[str, Any]:
+        best = optimal_value(
+            cell.arms, cell.beta, plays=cell.plays, beliefs=cell.beliefs, tol=cell.experiment.tol
+        )
+        return {
+            "optimal_value": best.value,
+            "optimal_error": best.error,
+            "optimal_converged": best.converged,
+        }

@@ -1,21 +1,28 @@
-"""How each policy's discounted reward builds up over the sessions."""
+"""How each policy's reward builds up over the sessions."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from lazybandit.experiment.cells import Cell
 from lazybandit.experiment.experiment import Experiment
-from lazybandit.quantities import Quantity, _dimensions, policies
-from lazybandit.store.layout import Dimension, Variable
+from lazybandit.quantities.common import require_two_state, reward_variable
+from lazybandit.quantities.dimensions import shared_dimensions
+from lazybandit.quantities.policies import PoliciesQuantity, evaluated
+from lazybandit.store.layout import Variable
 
 
-def variables(config: Experiment) -> list[Variable]:
-    sessions = Dimension("session", "sessions played", range(1, config.sessions + 1))
-    dims = (_dimensions.policies(config), sessions)
-    return [Variable("reward_curve", "expected discounted reward so far", dims)]
+@dataclass(frozen=True)
+class RewardCurveQuantity:
+    version = 2
+    reads = PoliciesQuantity.reads
+    along = ("policy",)
 
+    def variables(self, experiment: Experiment) -> list[Variable]:
+        require_two_state("reward_curve", experiment)
+        dims = shared_dimensions(experiment, "policy", "session")
+        reward = "mean reward per session" if experiment.average else "discounted reward"
+        return [reward_variable(experiment, "reward_curve", f"expected {reward} so far", dims)]
 
-def compute(cell: Cell, config: Experiment) -> dict[str, Any]:
-    return {"reward_curve": [result.reward_curve for result in policies.evaluated(cell, config)]}
-
-
-QUANTITY = Quantity(variables=variables, compute=compute, settings=policies.SETTINGS)
+    def compute(self, cell: Cell, parts: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        return {"reward_curve": [result.reward_curve for result in evaluated(cell, parts)]}

@@ -43,7 +43,8 @@ def compute_cells(
     """Compute every cell that is owed. Whatever stops this, the results in hand are saved."""
 
     def pack(batch: Any, seconds: float) -> bytes:
-        return remote.pack_call(run_batch, job, batch.parameters, pending.missing(batch))
+        missing = pending.missing(batch)
+        return remote.pack_call(run_batch, job, batch.parameters, missing, 2 * seconds)
 
     loop = _Loop(client, pending.owed(), progress.total, pack, wait, lambda got: len(got.computed))
     try:
@@ -58,11 +59,6 @@ def compute_cells(
                 progress.update(pending.finished, loop.staff)
     finally:
         pending.save(everything=True)
-
-
-class Dispatcher:
-    def __init__(self, *arguments: Any) -> None:
-        self.run: Callable[[], None] = lambda: compute_cells(*arguments)
 
 
 def map_unordered(

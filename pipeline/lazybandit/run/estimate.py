@@ -9,11 +9,12 @@ import numpy as np
 
 from lazybandit import clusters, wording
 from lazybandit.config.request import Request
-from lazybandit.run.plan import Plan, make_plan
+from lazybandit.run.continuation import make_plan
+from lazybandit.run.plan import Plan
 from lazybandit.run.worker import Job
-from lazybandit.store.layout import Array
+from lazybandit.store.layout import label_text
 
-_TRIAL_CELLS = 1000
+_TRIAL_CELLS, _TRIAL_SECONDS = 1000, 2.0
 _NOTICE, _PATIENCE = 5.0, 150.0  # seconds
 
 
@@ -25,24 +26,29 @@ def describe(request: Request) -> str:
 
 
 def _rows(plan: Plan) -> Iterator[tuple[str, str]]:
-    request, parameters = plan.request, plan.request.config.parameters
+    request, experiment = plan.request, plan.request.experiment
     yield "Sweep", f"{request.name}: {', '.join(request.quantities)}"
-    for name, values in parameters.axes.items():
-        shown = [f"{value:.10g}" for value in values[:4] + values[4:][-4:]]
-        if len(values) > 8:
+    for factor in (factor for factor in experiment.factors if factor.dim != "sample"):
+        shown = [*map(label_text, (*factor.labels[:4], *factor.labels[4:][-4:]))]
+        if len(factor) > 8:
             shown[3:-1] = ["..."]
-        yield "Axis", f"{name}: {', '.join(shown)} ({len(values):,} values)"
-    for name, span in parameters.ranges.items():
-        samples = wording.counted(parameters.samples or 0, "sample")
+        yield "Axis", f"{factor.dim}: {', '.join(shown)} ({wording.counted(len(factor), 'value')})"
+    for name, span in experiment.ranges.items():
+        samples = wording.counted(experiment.samples or 0, "sample")
         yield "Sampled", f"{name}: {span.low:.10g} to {span.high:.10g}, {span.scale} ({samples})"
-    yield "Arms", f"{plan.config.arm_count:,}"
-    yield "Cells", f"{parameters.cells:,}, of which {plan.to_do:,} to do"
+    for name, formula in experiment.formulas.items():
+        yield "Formula", f"{name} = {formula}"
+    yield "Arms", f"{experiment.arm_count:,}"
+    yield "Cells", f"{experiment.cells:,}, of which {plan.to_do:,} to do"
     if plan.to_do:
         yield "Time", _time(plan)
     dense = sum(variable.cell_bytes for variable in plan.layout.variables if not variable.sparse)
-    yield "Size", f"{wording.size(dense * plan.config.parameters.cells)} before compression"
+    yield "Size", f"{wording.size(dense * plan.experiment.cells)} before compression"
+    for fault in plan.old.faults[:1] if plan.old else ():
+        yield "Damage", fault
     if plan.old:
-        fate = "extended" if plan.rebuilds else "resumed" if plan.to_do else "left as it is"
+        fate = "refreshed" if request.refresh else "extended" if plan.rebuilds else "resumed"
+        fate = fate if plan.to_do else "repaired" if plan.old.faults else "left as it is"
     else:
         fate = "created" if request.store.whole().vacant() else "replaced"
     yield "Store", f"{request.store.shown} would be {fate}"
@@ -69,22 +75,27 @@ def _time(plan: Plan) -> str:
 
 def _try_cells(plan: Plan, costs: list[float]) -> None:
     """Append ever better estimates of the seconds that a cell takes."""
-    request, parameters = plan.request, plan.request.config.parameters
-    quantities = dict(request.quantities)
-    if plan.old and plan.to_do == parameters.cells and plan.old.shape == plan.layout.shape:
-        quantities = {n: q for n, q in quantities.items() if n not in plan.old.quantities}
-    items = (quantities or request.quantities).items()
-    job = Job(request.config, {1 << bit: item for bit, item in enumerate(items)})
-    count, random = min(_TRIAL_CELLS, parameters.cells), np.random.default_rng(0)
-    points: dict[str, Array] = {n: random.choice(v, count) for n, v in parameters.axes.items()}
-    points |= {name: span.at(random.random(count)) for name, span in parameters.ranges.items()}
-    everything = np.full(count, 2**16 - 1, np.uint16)
+    experiment, wanted = plan.request.experiment, _wanted_parts(plan)
+    job = Job(plan.experiment, plan.steps)
+    points = experiment.trial_points(count := min(_TRIAL_CELLS, experiment.cells))
     # A first pass loads the kernels. Go on until one has run without a long halt for compiling.
     deadline = time.monotonic() + _PATIENCE
     for attempt in range(4):
-        outcome = job.run(points, everything)
-        cost = outcome.seconds / len(outcome.computed)
-        if attempt and (outcome.seconds < _NOTICE or attempt == 3 or time.monotonic() > deadline):
-            costs.append(cost)
+        start = time.monotonic()
+        done = len(job.run(points, np.tile(wanted, (count, 1)), _TRIAL_SECONDS).computed)
+        now = time.monotonic()
+        if attempt and (now - start < _NOTICE or attempt == 3 or now > deadline):
+            costs.append((now - start) / done)
             return
-        points = {name: np.roll(values, -len(outcome.computed)) for name, values in points.items()}
+        points = {name: np.roll(values, -done) for name, values in points.items()}
+
+
+def _wanted_parts(plan: Plan) -> list[bool]:
+    """Where the store has all of the cells, they need only the parts that are new to it."""
+    parts = [(step, label) for step in plan.steps for label in step.section.parts]
+    wanted = [label in step.parts for step, label in parts]
+    if plan.old and plan.old.store.shape == plan.layout.shape:
+        stored = {(section.name, label) for section in plan.old.kept for label in section.parts}
+        new = [(step.section.name, label) not in stored for step, label in parts]
+        return new if any(new) else wanted
+    return wanted

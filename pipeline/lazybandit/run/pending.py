@@ -1,21 +1,24 @@
-"""The run's side of the store: which cells are still owed, and the results not yet written.
+"""The run's side of the store: which cells are still to do, and the results not yet written.
 
 Only the run writes, a whole block at a time. It holds just the blocks that have cells under way.
 """
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from lazybandit.compiled import Bools, Ints
 from lazybandit.errors import InputError, StoppedError
-from lazybandit.run.worker import Outcome
-from lazybandit.store.layout import RECORDS, Array, Block, Layout, Status
-from lazybandit.store.reading import Store
-from lazybandit.store.writing import write
+from lazybandit.run.worker import COMPUTED, UNDEFINED, Outcome, Step
+from lazybandit.store.layout import Array, Block, Status
+from lazybandit.store.reading import MovedError, Store
+from lazybandit.store.stamps import LoadedBlock
+from lazybandit.store.writing import Positions, write_block
 
 SAVE_SECONDS = 2.0
 
@@ -24,150 +27,189 @@ SAVE_SECONDS = 2.0
 class Selection:
     """What a run is asked for, out of all that a store has room for."""
 
-    masks: Sequence[Bools]  # along each axis
-    quantities: Sequence[str]
+    positions: Positions  # along each axis. One that is left out is whole
+    steps: Sequence[Step]
+    refreshed: Collection[str]  # the labels of the parts that are computed again if outdated
 
-    def bits(self, store: Store) -> int:
-        return sum(1 << store.quantities.index(name) for name in self.quantities)
+    def cells(self, store: Store, block: Block) -> Bools:
+        """Which cells of a block are asked for."""
+        masks = []
+        for axis, part in zip(store.axes, block, strict=True):
+            spots = self.positions.get(axis, range(part.stop))
+            inside = spots[bisect_left(spots, part.start) : bisect_left(spots, part.stop)]
+            masks.append(np.isin(np.r_[part], inside))
+        return reduce(np.logical_and.outer, masks, np.array(True)).ravel()
 
-    def touches(self, block: Block) -> bool:
-        return all(mask[part].any() for mask, part in zip(self.masks, block, strict=True))
+    def missing(self, loaded: LoadedBlock) -> Bools:
+        """For each cell and each part of each step, whether to compute it.
 
-    def cells(self, block: Block) -> Bools:
-        parts = (mask[part] for mask, part in zip(self.masks, block, strict=True))
-        return reduce(np.logical_and.outer, parts, np.array(True)).ravel()
+        The block may be one of the store that is about to be extended, and lack some parts.
+        """
+        stored = {section.name: section for section in loaded.store.sections}
+        columns = []
+        for step in self.steps:
+            lacks = dict.fromkeys(step.parts, np.ones(len(loaded["status"]), bool))
+            if old := stored.get(step.section.name):
+                parts = {label: step.section.parts.get(label) for label in old.parts}
+                wanted = replace(step.section, parts=parts)
+                outdated = loaded.older(wanted) | loaded.superseded(wanted)
+                outdated &= [label in self.refreshed for label in old.parts]
+                found = zip(old.parts, (outdated | ~loaded.held(old)).T, strict=True)
+                lacks |= {label: column for label, column in found if label in lacks}
+            never = np.zeros(len(loaded["status"]), bool)
+            columns += [lacks.get(label, never) for label in step.section.parts]
+        return np.asarray(
+            np.column_stack(columns) & self.cells(loaded.store, loaded.block)[:, None]
+        )
 
-    def lacking(self, store: Store, records: Mapping[str, Array]) -> Bools:
-        settled = records["computed"] | records["undefined"]
-        unfinished = np.isin(records["status"], (Status.PENDING, Status.FAILED))
-        # The second kind was cut off between its results and its status.
-        result: Bools = (~settled & self.bits(store) != 0) | (
-            unfinished & _complete(store, settled)
+    def to_do(self, loaded: LoadedBlock, missing: Bools) -> Bools:
+        """Also redo cells that have all their results, but whose status does not say so."""
+        unfinished = np.isin(loaded["status"], (Status.PENDING, Status.FAILED))
+        complete = np.all([loaded.held(each).all(axis=1) for each in loaded.store.sections], axis=0)
+        result: Bools = missing.any(axis=1) | (
+            unfinished & complete & self.cells(loaded.store, loaded.block)
         )
         return result
 
-    def count_settled(self, store: Store) -> int:
-        count = 0
-        for block in filter(self.touches, store.started_blocks()):
-            records = {name: store.read(name, block) for name in RECORDS}
-            count += int((self.cells(block) & ~self.lacking(store, records)).sum())
-        return count
 
-
-def _complete(store: Store, settled: Array) -> Bools:
-    result: Bools = settled == (1 << len(store.quantities)) - 1
-    return result
-
-
-class _Sheet(dict[str, Array]):
-    """One block in memory. A variable is read when it is first needed."""
-
-    def __init__(self, store: Store, block: Block) -> None:
-        self.store, self.block = store, block
-        self.started = store.is_started(block)
-        self.parameters = store.parameters(block)
-        self.changed: set[str] = set()
-        self.owed = 0
-
-    def __missing__(self, name: str) -> Array:
-        store, block = self.store, self.block
-        self[name] = store.read(name, block) if self.started else store.blank(name, block)
-        return self[name]
+@dataclass
+class _OpenBlock:
+    loaded: LoadedBlock
+    parameters: dict[str, Array]
+    missing: Bools
+    left: int  # cells under way
 
 
 @dataclass(frozen=True)
 class Batch:
     """Some cells of one block."""
 
-    sheet: _Sheet
+    block: _OpenBlock
     rows: Ints
-    losses: int = 0  # how often a worker was lost while it had these cells
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, part: slice) -> "Batch":
-        return Batch(self.sheet, self.rows[part], self.losses)
+        return Batch(self.block, self.rows[part])
 
     @property
     def parameters(self) -> dict[str, Array]:
-        return {name: values[self.rows] for name, values in self.sheet.parameters.items()}
+        return {name: values[self.rows] for name, values in self.block.parameters.items()}
 
 
 class Pending:
     def __init__(
-        self, store: Store, layout: Layout, selection: Selection, confirm: Callable[[], None]
+        self, store: Store, selection: Selection, inputs: Sequence[str], confirm: Callable[[], None]
     ) -> None:
+        """`inputs` name the arrays that make a cell. `confirm` raises if the lock is lost."""
         self.finished = self.failed = 0
-        self._store, self._selection, self._confirm = store, selection, confirm
-        self._wanted = selection.bits(store)
-        self._bit_of = {
-            variable.name: 1 << store.quantities.index(name)
-            for name, variables in layout.quantities.items()
-            for variable in variables
-        }
-        self._open: list[_Sheet] = []
+        self._store, self._selection = store, selection
+        self._inputs, self._confirm = inputs, confirm
+        self._open: list[_OpenBlock] = []
         self._next_save = time.monotonic() + SAVE_SECONDS
 
     def owed(self) -> Iterator[Batch]:
         """The cells to compute, a block at a time."""
-        for block in filter(self._selection.touches, self._store.blocks()):
-            sheet = _Sheet(self._store, block)
-            lacking = self._selection.cells(block) & self._selection.lacking(self._store, sheet)
-            if lacking.any():
-                sheet.owed = int(lacking.sum())
-                self._open.append(sheet)
-                yield Batch(sheet, np.flatnonzero(lacking))
+        store, selection = self._store, self._selection
+        for block in store.blocks():
+            if not selection.cells(store, block).any():
+                continue
+            with self._stopping():
+                loaded = LoadedBlock(store, block)
+                if not selection.to_do(loaded, selection.missing(loaded)).any():
+                    continue
+                if loaded.started:  # all of it is stamped anew, so nothing may be taken on trust
+                    loaded.check(store.sections)
+                missing = selection.missing(loaded)
+                rows = np.flatnonzero(selection.to_do(loaded, missing))
+                parameters = {name: store.spread(name, block) for name in self._inputs}
+            self._open.append(_OpenBlock(loaded, parameters, missing, len(rows)))
+            yield Batch(self._open[-1], rows)
 
     def missing(self, batch: Batch) -> Array:
-        """The bits of the quantities that each cell needs."""
-        settled = batch.sheet["computed"][batch.rows] | batch.sheet["undefined"][batch.rows]
-        result: Array = ~settled & self._wanted
-        return result
+        """The parts that each cell needs."""
+        return batch.block.missing[batch.rows]
 
     def enter(self, batch: Batch, outcome: Outcome) -> None:
-        """Take in results. Ctrl-C may come between any two lines, so the records go last."""
-        sheet, rows = batch.sheet, batch.rows
-        sheet.changed |= {*outcome.values, "reason", *RECORDS}
-        for name, values in outcome.values.items():
-            new = outcome.computed & self._bit_of[name] != 0
-            sheet[name][rows[new]] = values[new]
-        reasons, undefined = sheet["reason"], sheet["undefined"][rows] | outcome.undefined
-        reasons[rows[sheet["status"][rows] == Status.FAILED]] = ""
-        for at, reason in (outcome.invalid | outcome.failed).items():
-            reasons[rows[at]] = reason
-        failed = list(outcome.failed)
-        undefined[failed] = 0  # its reason has given way to the failure's, so a retry finds it anew
-        computed = sheet["computed"][rows] | outcome.computed
-        status = np.where(undefined, Status.INVALID, Status.DONE)
-        status[~_complete(self._store, computed | undefined)] = Status.PENDING
-        status[failed] = Status.FAILED
-        for name, record in zip(RECORDS, (undefined, computed, status), strict=True):
-            sheet[name][rows] = record
-        sheet.owed -= len(rows)
+        """Take in results. Ctrl-C may come between any two lines, so the stamps go last."""
+        loaded, rows, failed = batch.block.loaded, batch.rows, batch.rows[list(outcome.failed)]
+        loaded.changed |= {"reason", *outcome.values}
+        loaded["status"][rows] = Status.PENDING
+        loaded["status"][failed] = Status.FAILED
+        for at, reason in outcome.invalid.items():
+            loaded["reason"][rows[at]] = reason
+        for step in self._selection.steps:
+            if (states := outcome.computed[:, step.columns]).any():
+                loaded.drop(step.section, states != 0, rows)
+                _enter_values(loaded, step, rows, states == COMPUTED, outcome.values)
+                loaded.stamp(step.section, rows, states != 0, states == UNDEFINED)
+        invalid = np.zeros(len(rows), bool)
+        for section in self._store.sections:
+            undefined = loaded.undefined(section)
+            if len(failed):  # the failure's reason replaces theirs, so a retry finds it anew
+                loaded.drop(section, undefined[failed], failed)
+            invalid |= undefined[rows].any(axis=1)
+        loaded["reason"][rows[~invalid]] = ""
+        for at, reason in outcome.failed.items():
+            loaded["reason"][rows[at]] = reason
+        batch.block.left -= len(rows)
         self.finished += len(rows)
         self.failed += len(failed)
 
     def fail(self, batch: Batch, reason: str) -> None:
-        nothing = np.zeros(len(batch), np.uint16)
-        reasons = dict.fromkeys(range(len(batch)), reason)
-        self.enter(batch, Outcome({}, nothing, nothing, {}, reasons, 0.0))
+        nothing = np.zeros(self.missing(batch).shape, np.int8)
+        self.enter(batch, Outcome({}, nothing, {}, dict.fromkeys(range(len(batch)), reason)))
 
     def save(self, *, everything: bool = False) -> None:
         """Write the blocks that are finished, and every few seconds those that are not."""
         start = time.monotonic()
         everything |= start >= self._next_save
-        for sheet in self._open:
-            if sheet.changed and (everything or not sheet.owed):
-                try:
-                    self._confirm()
-                    write(self._store, sheet.block, {name: sheet[name] for name in sheet.changed})
-                except InputError:
-                    raise
-                except Exception as error:  # S3's errors are no OSError
-                    raise StoppedError.in_writing(self._store.place.shown, error) from error
-                sheet.changed.clear()
-        self._open = [sheet for sheet in self._open if sheet.owed]
+        for block in self._open:
+            if block.loaded.changed and (everything or not block.left):
+                self._write(block.loaded)
+        self._open = [block for block in self._open if block.left]
         if everything:  # a slow store must not take all of the run's time
             now = time.monotonic()
             self._next_save = now + max(SAVE_SECONDS, 2 * (now - start))
+
+    def repair(self, blocks: Sequence[Block]) -> None:
+        """Make pending whatever is lost in these blocks."""
+        for block in blocks:
+            loaded = LoadedBlock(self._store, block)
+            loaded.check(self._store.sections)
+            self._write(loaded)
+
+    def _write(self, loaded: LoadedBlock) -> None:
+        with self._stopping():
+            self._confirm()
+            self._store.check_in_place()
+            write_block(loaded)
+
+    @contextmanager
+    def _stopping(self) -> Iterator[None]:
+        """Turn a failure of the store into an error that says what became of the results."""
+        location = self._store.location
+        try:
+            yield
+        except Exception as error:  # S3's errors are no OSError
+            if isinstance(error, MovedError | FileNotFoundError):
+                cause = "was moved, replaced or removed during the run. Give its new path, if any"
+                raise StoppedError(f"the store {location.shown} {cause}") from None
+            if isinstance(error, InputError):
+                raise
+            raise StoppedError.in_writing(location.shown, error) from error
+
+
+def _enter_values(
+    loaded: LoadedBlock, step: Step, rows: Ints, computed: Bools, values: Mapping[str, Array]
+) -> None:
+    cells, parts = np.nonzero(computed)
+    for name in step.variables.keys() & values.keys():
+        if step.section.along:
+            loaded[name][rows[cells], parts] = values[name][cells, parts]
+        else:
+            loaded[name][rows[cells]] = values[name][cells]
+    if combine := getattr(step.quantity, "combine", None):
+        for name, pairs in combine({name: loaded[name][rows] for name in step.variables}).items():
+            loaded[name][rows] = pairs

@@ -1,27 +1,39 @@
-"""Set a request against the store that is there: start it, resume it, extend it, or refuse."""
+"""The store that a request needs: its layout, the steps that fill it, and how it is built."""
 
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
-
-import numpy as np
 
 from lazybandit.config.request import Request
 from lazybandit.errors import InputError
-from lazybandit.experiment import keys
 from lazybandit.experiment.experiment import Experiment
-from lazybandit.experiment.parameters import PARAMETERS, Parameters
-from lazybandit.experiment.sampling import sample_points
-from lazybandit.quantities import Quantity, load_quantity
+from lazybandit.policies.builtin import BUILT_IN
+from lazybandit.quantities import Quantity, is_built_in
+from lazybandit.quantities.declaration import Declared, check_names, declare
+from lazybandit.quantities.dimensions import shared_dimensions
+from lazybandit.run import components
 from lazybandit.run.pending import Selection
-from lazybandit.store.layout import Dimension, Layout
-from lazybandit.store.reading import Store, check_replaceable, damaged
-from lazybandit.store.writing import Builder
+from lazybandit.run.worker import Job, Step
+from lazybandit.store.layout import MAX_QUANTITIES, Block, Dimension, Layout, Section
+from lazybandit.store.reading import Store
+from lazybandit.store.writing import Builder, Positions
 from lazybandit.versions import NUMERICS_VERSION, package_versions
 
 MAX_CELL_BYTES = 2**29
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The store that a run continues, and what was found in it."""
+
+    store: Store
+    kept: list[Section]  # the quantities whose results stay
+    positions: Positions  # of its labels, among those of the plan
+    settled: int  # cells that are asked for, and need nothing
+    damaged: list[Block]
+    faults: list[str]
 
 
 @dataclass(frozen=True)
@@ -29,179 +41,123 @@ class Plan:
     """The store as it will be: all that it holds now, and all that is asked for."""
 
     request: Request
-    config: Experiment
-    quantities: Mapping[str, Quantity]
-    old: Store | None = None  # whose results are kept
-    old_parameters: Parameters | None = None
+    experiment: Experiment
+    declared: Mapping[str, Declared]
+    asked: Positions = field(default_factory=dict)  # along each axis. By default, all of it
+    old: Stored | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.declared) > MAX_QUANTITIES:
+            raise InputError(
+                f"the store would hold {len(self.declared)} quantities, up to "
+                f"{[*self.declared][-1]}, but the limit is {MAX_QUANTITIES}. Let one quantity "
+                "give several variables, or choose another store=PATH."
+            )
+        check_names({name: each.variables for name, each in self.declared.items()}, self.experiment)
+        if self.layout.cell_bytes > MAX_CELL_BYTES:
+            widest = max(self.layout.variables, key=lambda variable: variable.cell_bytes)
+            sizes = " × ".join(f"{len(dim.values):,} {dim.name}" for dim in widest.dims)
+            raise InputError(
+                f"one cell would take {self.layout.cell_bytes >> 20:,} MiB, but the limit is "
+                f"{MAX_CELL_BYTES >> 20} MiB. {widest.name} has {sizes}: use fewer."
+            )
 
     @cached_property
     def layout(self) -> Layout:
-        parameters = self.config.parameters
-        axes = [
-            Dimension(name, PARAMETERS[name].long_name, values, whole=name == "plays")
-            for name, values in parameters.axes.items()
-        ]
-        if parameters.samples:
-            axes.append(Dimension("sample", "number of the Sobol point", range(parameters.samples)))
-        variables = {name: each.variables(self.config) for name, each in self.quantities.items()}
-        return Layout(tuple(axes), dict(sorted(variables.items())))
-
-    @property
-    def rebuilds(self) -> bool:
-        return self.old is None or (
-            (self.old.shape, self.old.quantities) != (self.layout.shape, [*self.layout.quantities])
+        factors, declared = self.experiment.factors, [x for _, x in sorted(self.declared.items())]
+        return Layout(
+            tuple(Dimension(f.dim, f.long_name, f.labels, f.dtype == "int64") for f in factors),
+            [each.section for each in declared],
+            {variable.name: variable for each in declared for variable in each.variables},
         )
 
-    def selection(self, held: Parameters) -> Selection:
-        """The cells and quantities that are asked for, within a cube that has these parameters."""
-        asked = self.request.config.parameters
-        masks = [np.isin(values, _values(asked, name)) for name, values in held.axes.items()]
-        if held.samples:
-            masks.append(np.zeros(held.samples, bool))
-            masks[-1][: asked.samples] = True
-        return Selection(masks, list(self.request.quantities))
-
     @cached_property
+    def steps(self) -> list[Step]:
+        """New cells get all of the store's built-in policies, and those own ones that are given."""
+        steps, start = [], 0
+        for name, quantity in self.request.quantities.items():
+            section, variables = self.declared[name]
+            parts = {label: label for label, own in section.parts.items() if own is None}
+            if section.along:
+                parts |= self.request.policies
+            given = {each.name: each for each in variables if not section.pairs(each.dim_names)}
+            columns = slice(start, start := start + len(section.parts))
+            steps.append(Step(section, quantity, given, parts, columns))
+        return steps
+
+    def job(self) -> bytes:
+        """What the workers need. Each batch brings its own values, so the axes stay behind."""
+        parts = {label: part for step in self.steps for label, part in step.parts.items()}
+        named = {f"the quantity {step.section.name}": step.quantity for step in self.steps}
+        named |= {f"the policy {label}": part for label, part in parts.items()}
+        return components.dumps(Job(self.experiment.for_workers(), self.steps), named)
+
+    def selection(self, asked: Positions) -> Selection:
+        refreshed = ("", *self.request.policies) if self.request.refresh else ()
+        return Selection(asked, self.steps, refreshed)
+
+    @property
     def to_do(self) -> int:
         """How many of the cells that are asked for lack something that is asked for."""
-        cells = self.request.config.parameters.cells
-        if (
-            self.old
-            and self.old_parameters
-            and {*self.request.quantities} <= {*self.old.quantities}
-        ):
-            cells -= self.selection(self.old_parameters).count_settled(self.old)
-        return cells
+        return self.request.experiment.cells - (self.old.settled if self.old else 0)
+
+    @cached_property
+    def rebuilds(self) -> bool:
+        """A store that needs no work is left as it is, whatever its format."""
+        if not (old := self.old):
+            return True
+        store, layout = old.store, self.layout
+        same = store.is_current and (store.shape, old.kept) == (layout.shape, layout.sections)
+        return bool(self.to_do or old.faults) and not (same and store.has_coordinates())
 
     def carry_out(self) -> Store:
         """Make the store, or extend it. The caller holds its lock."""
-        request, parameters = self.request, self.config.parameters
         if self.rebuilds:
-            record = self.config.record() | {"compute": list(self.layout.quantities)}
-            attrs = {
-                "name": request.name,
-                "config": json.dumps(record, allow_nan=False),
-                "versions": json.dumps(package_versions()),
-                "numerics_version": NUMERICS_VERSION,
-                "command": request.command,
-            }
-            builder = Builder(request.store, self.layout, attrs)
-            if parameters.samples:
-                long_names = {name: PARAMETERS[name].long_name for name in parameters.ranges}
-                builder.add_samples(long_names, sample_points(parameters, self.config.seed))
-            if self.old and self.old_parameters:
-                positions: dict[str, Any] = {"sample": range(self.old_parameters.samples or 0)}
-                for name, values in parameters.axes.items():
-                    positions[name] = np.searchsorted(values, _values(self.old_parameters, name))
-                builder.copy_from(self.old, positions)
-            builder.commit()
-        return Store.open(request.store, writable=True)
+            self._build()
+        return Store.open(self.request.store, writable=True, damaged=True)
+
+    def _build(self) -> None:
+        request, experiment, old = self.request, self.experiment, self.old
+        record = experiment.record() | {"compute": sorted(self.declared)}
+        attrs = {
+            "name": request.name,
+            "config": json.dumps(record, allow_nan=False),
+            "versions": json.dumps(package_versions()),
+            "numerics_version": NUMERICS_VERSION,
+            "command": request.command,
+        }
+        builder = Builder(request.store, self.layout, attrs)
+        dims = {dim.name: dim for dim in (*self.layout.axes, *shared_dimensions(experiment, "arm"))}
+        for each in experiment.coordinates:
+            values = partial(experiment.coordinate_values, each)
+            builder.add_coordinate(each.name, each.long_name, [dims[d] for d in each.dims], values)
+            if old and each.name in experiment.inputs:
+                builder.copy_coordinate(each.name, old.store, old.positions)
+        if old:
+            builder.copy_results(old.store, old.kept, old.positions)
+        builder.commit()
 
 
-def make_plan(request: Request) -> Plan:
-    """Reads the store, and changes nothing."""
-    plan = Plan(request, request.config, request.quantities)
-    place = request.store.whole()
-    if request.overwrite and not place.vacant():
-        check_replaceable(place)
-    elif not place.vacant():
-        plan = _continuation(request, Store.open(place))
-    plan.config.parameters.check_size()
-    check_cell_size(plan.layout)
-    return plan
+def fresh_plan(request: Request) -> Plan:
+    """The plan for a place that has no store."""
+    experiment = request.experiment
+    declared = declare_all(request.quantities, experiment, policy_identities(request))
+    return Plan(request, experiment, declared)
 
 
-def check_cell_size(layout: Layout) -> None:
-    if layout.cell_bytes > MAX_CELL_BYTES:
-        widest = max(layout.variables, key=lambda variable: variable.cell_bytes)
-        sizes = " × ".join(f"{len(dim.values):,} {dim.name}" for dim in widest.dims)
-        raise InputError(
-            f"one cell would take {layout.cell_bytes >> 20:,} MiB, but the limit is "
-            f"{MAX_CELL_BYTES >> 20} MiB. {widest.name} has {sizes}: use fewer."
-        )
+def policy_identities(request: Request) -> dict[str, Any]:
+    """None stands for a built-in policy as it comes."""
+    return {
+        label: None if BUILT_IN.get(label) == policy else components.identity(policy)
+        for label, policy in request.policies.items()
+    }
 
 
-def _continuation(request: Request, old: Store) -> Plan:
-    old.verify()
-    if (version := old.attrs["numerics_version"]) != NUMERICS_VERSION:
-        raise _conflict(old, [("the version of the numerics", version, NUMERICS_VERSION)])
-    try:
-        held = Experiment.parse(json.loads(old.attrs["config"]))
-    except (InputError, KeyError, TypeError) as error:
-        raise damaged(old.place.shown, f"its config cannot be read ({error})") from None
-    kept = {name: request.quantities.get(name) or load_quantity(name) for name in old.quantities}
-    parameters, differences = _union(held.parameters, request.config.parameters)
-
-    before, record = held.record(), request.config.record()
-    for key in ("arms", "seed", "tol"):
-        differences += _differences(key, before[key], record[key])
-    needed = {key for quantity in request.quantities.values() for key in quantity.settings}
-    for key in sorted({key for quantity in kept.values() for key in quantity.settings}):
-        group, _, name = key.rpartition(".")
-        theirs, ours = (before[group], record[group]) if group else (before, record)
-        fewer = key == "policies" and {*ours[name]} <= {*theirs[name]}
-        if key in needed and not fewer:
-            differences += _differences(key, theirs[name], ours[name])
-        else:  # the store's setting gives all that is asked for
-            ours[name] = theirs[name]
-    if differences:
-        raise _conflict(old, differences)
-
-    stored = Plan(request, held, kept).layout
-    if stored.shape != old.shape or {v.name for v in stored.variables} != {*old.variables}:
-        raise damaged(old.place.shown, "its arrays are not those of its config")
-    config = replace(Experiment.parse(record), parameters=parameters)
-    plan = Plan(request, config, {**kept, **request.quantities}, old, held.parameters)
-    if plan.rebuilds:
-        check_replaceable(old.place)
-    return plan
-
-
-def _values(parameters: Parameters, name: str) -> tuple[Any, ...]:
-    """The numbers that a parameter takes, which are none if it is sampled, random or unset."""
-    value = parameters.constants.get(name)
-    return parameters.axes.get(name, (value,) if isinstance(value, int | float) else ())
-
-
-def _union(held: Parameters, asked: Parameters) -> tuple[Parameters, list[tuple[str, Any, Any]]]:
-    axes, differences = {}, []
-    for name, parameter in PARAMETERS.items():
-        old, new = _values(held, name), _values(asked, name)
-        if new and (len(old) > 1 or (old and old[0] in new)):
-            if len(values := tuple(sorted({*old, *new}))) > 1:
-                axes[name] = values
-        elif held.spelt(name) != asked.spelt(name):
-            differences.append((parameter.key, held.spelt(name), asked.spelt(name)))
-    constants = {name: value for name, value in asked.constants.items() if name not in axes}
-    samples = max(held.samples or 0, asked.samples or 0) or None
-    return Parameters(constants, axes, asked.ranges, samples), differences
-
-
-def _differences(key: str, old: Any, new: Any) -> Iterator[tuple[str, Any, Any]]:
-    if key == "arms" and len(old) != len(new):
-        yield "the number of items in arms", len(old), len(new)
-    elif key == "arms":
-        for number, pair in enumerate(zip(old, new, strict=True)):
-            yield from _differences(f"arms.{number}", *pair)
-    elif isinstance(old, dict) and isinstance(new, dict):
-        for name in old | new:
-            yield from _differences(f"{key}.{name}", old.get(name), new.get(name))
-    elif old != new:
-        yield key, old, new
-
-
-def _conflict(old: Store, differences: list[tuple[str, Any, Any]]) -> InputError:
-    shown = "; ".join(
-        f"{key} is {keys.brief(theirs)} there and {keys.brief(ours)} here"
-        for key, theirs, ours in differences[:5]
-    )
-    more = f"; and {len(differences) - 5:,} more" if len(differences) > 5 else ""
-    axis = ""
-    key, theirs, ours = differences[0]
-    if key.replace(".", "_") in PARAMETERS and isinstance(theirs, int | float | str):
-        axis = f"make {key} an axis that includes {theirs}, " if ours is not None else ""
-    return InputError(
-        f"the store {old.place.shown} holds results that cannot be mixed with these: "
-        f"{shown}{more}. Undo the change, {axis}choose another store=PATH, or replace it with "
-        "overwrite=true."
-    )
+def declare_all(
+    quantities: Mapping[str, Quantity], experiment: Experiment, policies: Mapping[str, Any]
+) -> dict[str, Declared]:
+    declared = {}
+    for name, quantity in quantities.items():
+        own = None if is_built_in(name, quantity) else components.identity(quantity)
+        declared[name] = declare(name, quantity, experiment, own, policies)
+    return declared

@@ -1,17 +1,16 @@
-"""One run of a sweep: lock the store, bring it into shape, and compute what is owed."""
+"""One run of a sweep: lock the store, bring it into shape, and compute what it lacks."""
 
 import time
-from collections.abc import Callable
 from contextlib import ExitStack, nullcontext, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from lazybandit import clusters, signals, wording
 from lazybandit.config.request import Request
 from lazybandit.errors import InputError, StoppedError
+from lazybandit.run.continuation import make_plan
 from lazybandit.run.pending import Pending
-from lazybandit.run.plan import Plan, check_cell_size, make_plan
+from lazybandit.run.plan import Plan, fresh_plan
 from lazybandit.run.progress import Progress
-from lazybandit.run.worker import pack_job
 from lazybandit.store.lock import locked
 from lazybandit.store.reading import Store
 from lazybandit.store.writing import remove_partial_files
@@ -28,50 +27,50 @@ class Run(NamedTuple):
 
 def run_request(request: Request, client: "Client | None" = None) -> Run:
     """Fill the store with what is asked for, on `client` or else on the request's cluster."""
-    start, place = time.monotonic(), request.store
-    check_cell_size(Plan(request, request.config, request.quantities).layout)
+    start, location = time.monotonic(), request.store
+    fresh_plan(request)  # refuses what no store can hold, before the lock makes any folder
     with signals.orderly_stop(), ExitStack() as stack:
         try:
-            confirm = stack.enter_context(locked(place))
+            confirm = stack.enter_context(locked(location))
         except OSError as error:
             raise InputError(
-                f"store is {place.shown}, which cannot be written: {error.strerror or error}. "
+                f"store is {location.shown}, which cannot be written: {error.strerror or error}. "
                 "Choose another store=PATH."
             ) from None
-        plan, store = _prepare(request)
-        ledger = _compute(plan, store, confirm, client)
-    return Run(ledger.finished, ledger.failed, time.monotonic() - start)
+        plan, job, store = _prepare(request)
+        pending = Pending(store, plan.selection(plan.asked), plan.experiment.inputs, confirm)
+        if plan.old and not plan.rebuilds:
+            pending.repair(plan.old.damaged)
+        if plan.to_do:
+            _compute(plan, job, pending, client)
+    return Run(pending.finished, pending.failed, time.monotonic() - start)
 
 
-def _prepare(request: Request) -> tuple[Plan, Store]:
-    place = request.store
+def _prepare(request: Request) -> tuple[Plan, bytes, Store]:
+    location = request.store
     try:
-        place.recover()
+        location.recover()
         plan = make_plan(request)
-        cells = request.config.parameters.cells
-        wording.say(f"{request.name}: {wording.counted(cells, 'cell')}, {plan.to_do:,} to compute.")
+        job = plan.job()
+        for fault in plan.old.faults[:1] if plan.old else ():
+            wording.warn(f"{location.shown} is damaged: {fault}. What is lost is computed again.")
+        cells = wording.counted(request.experiment.cells, "cell")
+        wording.say(f"{request.name}: {cells}, {plan.to_do:,} to compute.")
         store = plan.carry_out()
         remove_partial_files(store)
     except OSError as error:
         with suppress(OSError):
-            place.recover()  # a half-built successor would only keep the disk full
-        raise StoppedError.in_writing(place.shown, error) from error
-    return plan, store
+            location.recover()  # a half-built successor would only keep the disk full
+        raise StoppedError.in_writing(location.shown, error) from error
+    return plan, job, store
 
 
-def _compute(
-    plan: Plan, store: Store, confirm: Callable[[], None], client: "Client | None"
-) -> Pending:
-    request = plan.request
-    ledger = Pending(store, plan.layout, plan.selection(plan.config.parameters), confirm)
-    if plan.to_do:
-        bits = {1 << store.quantities.index(item[0]): item for item in request.quantities.items()}
-        job = pack_job(plan.config, bits)
-        with (
-            Progress(plan.to_do) as progress,
-            nullcontext(client) if client else clusters.connect(request.cluster) as connected,
-        ):
-            from lazybandit.run.dispatch import Dispatcher
+def _compute(plan: Plan, job: bytes, pending: Pending, client: "Client | None") -> None:
+    cluster = plan.request.cluster
+    with (
+        Progress(plan.to_do) as progress,
+        nullcontext(client) if client else clusters.connect(cluster) as connected,
+    ):
+        from lazybandit.run.dispatch import compute_cells
 
-            Dispatcher(connected, ledger, job, progress, float(request.cluster["wait"])).run()
-    return ledger
+        compute_cells(connected, pending, job, progress, float(cluster["wait"]))

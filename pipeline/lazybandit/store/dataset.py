@@ -1,32 +1,68 @@
-"""A store as an xarray dataset."""
+"""A store as an xarray dataset, whose values are checked as they are read."""
 
-from typing import TYPE_CHECKING, Any
+import itertools
+import uuid
+from typing import Any
 
-from lazybandit.store.layout import RECORDS
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from lazybandit.store import stamps
+from lazybandit.store.layout import RECORDS, Array
 from lazybandit.store.reading import Store
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _IN_MEMORY = 64 * 2**20
 
 
-def lazy_dataset(store: Store, *, dask: bool = False) -> "xr.Dataset":
-    """The store with its variables left where they lie."""
-    import xarray as xr
-
-    chunks: Any = {} if dask else None
-    dataset: xr.Dataset = xr.open_zarr(
-        store.source, chunks=chunks, consolidated=True, zarr_format=3
-    )
-    return dataset
+def _plain(dtype: Any) -> Any:
+    """Text becomes objects: `where`, `idxmax` and others fail on NumPy's StringDType."""
+    return np.dtype(object) if dtype.kind == "T" else dtype
 
 
-def open_dataset(store: Store, *, dask: bool) -> "xr.Dataset":
-    small = sum(array.nbytes for array in store.arrays.values()) <= _IN_MEMORY
-    dataset = lazy_dataset(store, dask=dask and not small)
-    if small:
+class _CheckedArray(BackendArray):
+    def __init__(self, store: Store, name: str) -> None:
+        self._store, self._name = store, name
+        self.shape, self.dtype = store.arrays[name].shape, _plain(store.arrays[name].dtype)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, region: tuple[Any, ...]) -> Array:
+        store = self._store
+        if self._name in store.variables:
+            touched = (
+                np.unique(np.r_[range(size)[part]].astype(int) // step).tolist()
+                for part, size, step in zip(region, store.shape, store.chunks, strict=False)
+            )
+            for position in itertools.product(*touched):
+                stamps.check(store, store.block_at(position), self._name)
+        return store.values(self._name, region).astype(self.dtype, copy=False)
+
+
+def lazy_dataset(store: Store) -> xr.Dataset:
+    """The store with its variables left on disk."""
+    store.check_coordinates()
+    opened = xr.open_zarr(store.source, chunks=None, consolidated=True, zarr_format=3)
+    variables = {}
+    for name, old in opened.variables.items():
+        lazy = indexing.LazilyIndexedArray(_CheckedArray(store, str(name)))
+        variables[name] = xr.Variable(old.dims, lazy, old.attrs, old.encoding)
+    coordinates = {name: variables.pop(name) for name in opened.coords}
+    return xr.Dataset(variables, coordinates, opened.attrs)
+
+
+def open_dataset(store: Store, *, dask: bool) -> xr.Dataset:
+    dataset = lazy_dataset(store)
+    if sum(array.nbytes for array in store.arrays.values()) <= _IN_MEMORY:
+        for block in store.started_blocks():
+            stamps.check(store, block)
         # Against the order of writing, so that a cell which reads as done has its results.
         for name in (*reversed(RECORDS), *dataset.variables):
             dataset.variables[name].load()
+    elif dask:
+        token = uuid.uuid4().hex  # or Dask would hash the store to name its tasks
+        dataset = dataset.chunk(dict(zip(store.axes, store.chunks, strict=True)), token=token)
     return dataset

@@ -18,7 +18,8 @@ import pandas as pd
 
 from lazybandit.errors import InputError
 from lazybandit.files.whole import draft_of
-from lazybandit.store.layout import Array, Block, shape_of
+from lazybandit.store import stamps
+from lazybandit.store.layout import Array, Block, blocks, fill_of, shape_of
 from lazybandit.store.reading import Store
 
 PIECE_ROWS = 2**16
@@ -60,24 +61,23 @@ class _Source:
         for name in variables:
             if name not in store.variables:
                 known = ", ".join(store.variables)
-                raise InputError(f"{store.place.shown} has no variable {name!r}. It has {known}.")
+                raise InputError(
+                    f"{store.location.shown} has no variable {name!r}. It has {known}."
+                )
         self.variables = list(dict.fromkeys(variables)) or sorted(store.variables, key=self._rank)
-        self.inner = list(dict.fromkeys(dim for v in self.variables for dim in self.own_dims(v)))
-        self.labels = {dim: _plain(np.asarray(store.arrays[dim][:])) for dim in self.inner}
-        self.columns = [*store.axes, *store.sampled, *self.inner, *self.variables]
+        self.inner = list(dict.fromkeys(dim for v in self.variables for dim in store.own_dims(v)))
+        dims = [*store.axes, *self.inner]
+        self.coordinates = [name for name in store.coordinates if {*store.dims(name)} <= {*dims}]
+        self.columns = [*store.axes, *self.coordinates, *self.inner, *self.variables]
+        store.check_coordinates()
+        texts = [axis for axis in store.axes if self.is_text(axis)]
+        self.labels = {dim: _plain(store.values(dim)) for dim in (*texts, *self.inner)}
 
     def _rank(self, name: str) -> tuple[Any, ...]:
         """Short tables first, so that a spreadsheet's limit on rows cuts off only curves."""
-        dims = self.own_dims(name)
+        dims = self.store.own_dims(name)
         size = math.prod(self.store.arrays[name].shape[len(self.store.axes) :])
-        return len(dims), size, dims, (*_FIRST, name).index(name)
-
-    def dims(self, name: str) -> tuple[str, ...]:
-        metadata: Any = self.store.arrays[name].metadata
-        return tuple(metadata.dimension_names or ())
-
-    def own_dims(self, name: str) -> tuple[str, ...]:
-        return self.dims(name)[len(self.store.axes) :]
+        return "internal" in self.attrs(name), len(dims), size, dims, (*_FIRST, name).index(name)
 
     def attrs(self, name: str) -> dict[str, Any]:
         return dict(self.store.arrays[name].attrs)
@@ -86,8 +86,9 @@ class _Source:
         return "flag_meanings" in self.attrs(name) or self.store.arrays[name].dtype.kind == "T"
 
     def read(self, name: str, block: Block) -> Array:
+        stamps.check(self.store, block, name)
         values = self.store.read(name, block)
-        fill = self.store.arrays[name].fill_value
+        fill = fill_of(name, values.dtype)
         if "flag_meanings" not in (attrs := self.attrs(name)):
             return (
                 np.where(values == fill, np.nan, values)
@@ -103,7 +104,7 @@ class _Source:
         """Runs of rows, each with the columns that it fills. Rows without a value are left out."""
         tables: dict[tuple[str, ...], list[str]] = {}
         for name in self.variables:
-            tables.setdefault(self.own_dims(name), []).append(name)
+            tables.setdefault(self.store.own_dims(name), []).append(name)
         for dims, names in tables.items():
             for block in self.blocks(names):
                 yield from self._pieces(block, dims, names)
@@ -118,15 +119,20 @@ class _Source:
         values = {name: self.read(name, block) for name in names}
         filled = np.logical_or.reduce([~_is_blank(column) for column in values.values()])
         rows = np.flatnonzero(filled)
-        parameters = self.store.parameters(block)
-        if "sample" in self.store.axes:
-            numbers = np.asarray(self.store.arrays["sample"][block[-1]])
-            parameters["sample"] = np.resize(numbers, len(filled))
+        parameters = {
+            name: _plain(self.store.spread(name, block))
+            for name in (*self.store.axes, *self.coordinates)
+            if {*self.store.own_dims(name)} <= {*dims}
+        }
         for start in range(0, len(rows), PIECE_ROWS):
             at = np.unravel_index(rows[start : start + PIECE_ROWS], filled.shape)
+            spots = dict(zip(dims, at[1:], strict=True))
             yield (
-                {name: column[at[0]] for name, column in parameters.items()}
-                | {dim: self.labels[dim][spots] for dim, spots in zip(dims, at[1:], strict=True)}
+                {
+                    name: column[(at[0], *(spots[dim] for dim in self.store.own_dims(name)))]
+                    for name, column in parameters.items()
+                }
+                | {dim: self.labels[dim][spots[dim]] for dim in dims}
                 | {name: column[at] for name, column in values.items()}
             )
 
@@ -161,7 +167,7 @@ def _write_csv(source: _Source, path: Path) -> None:
 
 
 def _fields(values: Array) -> list[str]:
-    """Each distinct value is spelt once, which is several times as fast as the csv module."""
+    """Each distinct value is formatted once, which is several times as fast as the csv module."""
     codes, found = pd.factorize(values)
     if values.dtype == object:
         texts = [_quoted(spreadsheet_text(text)) for text in found]
@@ -203,14 +209,15 @@ def _write_netcdf(source: _Source, path: Path) -> None:
 
     store = source.store
     with h5netcdf.File(path, "w") as file:
-        file.attrs.update(store.attrs)
+        file.attrs.update({key: store.attrs[key] for key in store.attrs if key != "coordinates"})
+        if source.coordinates:
+            file.attrs["coordinates"] = " ".join(source.coordinates)
         for dim in (*store.axes, *source.inner):
             file.dimensions[dim] = store.arrays[dim].shape[0]
-        for name in (*store.axes, *source.inner, *store.sampled):
+        for name in (*store.axes, *source.inner, *source.coordinates):
             array, target = store.arrays[name], _netcdf_variable(file, source, name)
-            for start in range(0, array.shape[0], array.chunks[0]):
-                part = slice(start, start + array.chunks[0])
-                target[part] = _plain(np.asarray(array[part]))
+            for block in blocks(array.shape, array.chunks):
+                target[(*block, ...)] = _plain(store.values(name, block))
         for name in source.variables:
             target = _netcdf_variable(file, source, name)
             for block in source.blocks([name]):
@@ -226,7 +233,7 @@ def _netcdf_variable(file: Any, source: _Source, name: str) -> Any:
     import h5py
 
     array, attrs = source.store.arrays[name], source.attrs(name)
-    dims, chunks = source.dims(name), array.chunks
+    dims, chunks = source.store.dims(name), array.chunks
     dtype: Any = h5py.string_dtype() if array.dtype.kind == "T" else array.dtype
     fill = None
     if meanings := attrs.get("flag_meanings"):
@@ -240,7 +247,8 @@ def _netcdf_variable(file: Any, source: _Source, name: str) -> Any:
         dtype, fill = "float64", math.nan
     packing = {"chunks": chunks, "compression": "gzip", "compression_opts": 1} if dims else {}
     variable = file.create_variable(name, dims, dtype, fillvalue=fill, **packing)
-    variable.attrs.update({key: attrs[key] for key in ("long_name", "_Encoding") if key in attrs})
+    kept = ("long_name", "units", "_Encoding")
+    variable.attrs.update({key: attrs[key] for key in kept if key in attrs})
     return variable
 
 

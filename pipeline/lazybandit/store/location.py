@@ -1,12 +1,15 @@
-"""Where a store lies, and how a new one takes its place without a moment of risk.
+"""Where a store lies, and how a new one replaces it safely.
 
 A store is never reshaped in place. Its successor is built beside it, and counts as whole once its
 root `zarr.json` is written, which comes last. Wherever the swap that follows is cut short, one of
 the two is whole: readers take that one, and the next run tidies up.
 """
 
+import asyncio
+import errno
 import os
 import shutil
+import uuid
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,12 +17,39 @@ from typing import Any
 import fsspec
 import zarr.abc.store
 import zarr.storage
+from zarr.abc.buffer import Buffer
 
 from lazybandit.errors import InputError
-from lazybandit.files.whole import draft_of
 
 ROOT = "zarr.json"
 _S3 = {"use_listings_cache": False}  # another process may be writing
+# What operating systems and file browsers leave in a folder.
+_LITTER = {"thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "@eadir", "__macosx"}
+
+
+def _is_litter(name: str) -> bool:
+    starts = ("._", ".ds_store", ".nfs", ".fuse_hidden", ".directory", ".appledouble", ".trash")
+    name = name.lower()
+    return name in _LITTER or name.startswith(starts) or name.endswith("zone.identifier")
+
+
+def _write_synced(path: Path, content: bytes) -> None:
+    """Replace a file in one step. Its folder is not made: it may have been moved away."""
+    draft = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class _SyncedStore(zarr.storage.LocalStore):
+    async def set(self, key: str, value: Buffer) -> None:
+        self._check_writable()
+        await asyncio.to_thread(_write_synced, self.root / key, value.to_bytes())
 
 
 @dataclass(frozen=True)
@@ -43,18 +73,17 @@ class Location:
         if protocol != "s3" or "/" not in path or "::" in path:
             raise InputError(f"store is {shown}, but it must be a path or s3://BUCKET/NAME.")
         try:
-            fs = fsspec.filesystem("s3", **_S3)
+            from lazybandit.store import s3
         except ImportError:
             raise InputError(f"store is {shown}, which needs the extra lazybandit[s3].") from None
-        place = cls(shown, path, fs, local=False)
-        try:
-            place.entries()
+        try:  # without retries, so that a wrong address is refused at once
+            cls(shown, path, fsspec.filesystem("s3", **_S3), local=False).entries()
         except Exception as error:  # botocore has its own
             raise InputError(
                 f"the store {shown} cannot be reached: {error}. Check the address and the AWS_* "
                 "settings in the environment."
             ) from None
-        return place
+        return cls(shown, path, s3.RetryingS3(**_S3), local=False)
 
     def beside(self, role: str) -> "Location":
         return replace(self, path=f"{self.path}.lazybandit-{role}")
@@ -69,8 +98,9 @@ class Location:
 
     def zarr_store(self, *, read_only: bool) -> zarr.abc.store.Store:
         if self.local:
-            return zarr.storage.LocalStore(self.path, read_only=read_only)
-        return zarr.storage.FsspecStore.from_url(f"s3://{self.path}", _S3, read_only)
+            return _SyncedStore(self.path, read_only=read_only)
+        fs = type(self.fs)(asynchronous=True, **_S3)
+        return zarr.storage.FsspecStore(fs, read_only, self.path)
 
     def read(self, name: str) -> bytes | None:
         try:
@@ -81,10 +111,21 @@ class Location:
     def write(self, name: str, content: bytes) -> None:
         """Write a file that is never seen in part."""
         if self.local:
-            with draft_of(Path(self.path, name)) as draft:
-                draft.write_bytes(content)
+            _write_synced(Path(self.path, name), content)
         else:
             self.fs.pipe_file(f"{self.path}/{name}", content)
+
+    def sync(self, folder: str = "") -> None:
+        """Make the names in a folder survive a power cut, as each file's content already does."""
+        if self.local and os.name == "posix":
+            descriptor = os.open(Path(self.path, folder), os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+                    raise
+            finally:
+                os.close(descriptor)
 
     def entries(self, folder: str = "") -> set[str]:
         """The names in a folder of the store."""
@@ -93,7 +134,8 @@ class Location:
             paths = os.listdir(path) if self.local else self.fs.ls(path, detail=False)  # noqa: PTH208
         except (FileNotFoundError, NotADirectoryError):
             return set()
-        return {entry.rsplit("/", 1)[-1] for entry in paths} - {""}
+        names = (entry.rsplit("/", 1)[-1] for entry in paths)
+        return {name for name in names if name and not _is_litter(name)}
 
     def vacant(self) -> bool:
         """Whether a store can be put here without removing anything."""
@@ -118,6 +160,7 @@ class Location:
             if Path(self.path).exists():
                 Path(self.path).rename(self.beside("old").path)
             Path(self.staging.path).rename(self.path)
+            self.sync("..")
             self.beside("old").remove()
             return
         self.remove()  # S3 cannot rename

@@ -9,140 +9,158 @@ from typing import Any
 
 import numpy as np
 import zarr
-import zarr.abc.store
-from numcodecs.checksum32 import CRC32C
-from zarr.abc.buffer import Buffer, BufferPrototype
-from zarr.storage import WrapperStore
+from zarr.storage import StorePath
 
 from lazybandit.errors import InputError
-from lazybandit.store.layout import FORMAT, FORMAT_VERSION, STATUS, Array, Block, blocks, shape_of
+from lazybandit.store.layout import (
+    FORMAT,
+    FORMAT_VERSION,
+    STATUS,
+    Array,
+    Block,
+    Dimension,
+    Section,
+    Variable,
+    blocks,
+    fill_of,
+    label_text,
+    shape_of,
+)
 from lazybandit.store.location import ROOT, Location
 
 # Any other codec is refused before Zarr sees it: some, such as pickle, run what they read.
-_CODECS = {"bytes", "vlen-utf8", "blosc", "crc32c"}
-_QUICK_BLOCKS = 1000
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # what file browsers leave behind
+_CODECS = {"bytes", "vlen-utf8", "blosc", "zstd", "gzip", "crc32c"}
 _MARK = f"computed/{ROOT}"  # differs between any two stores that differ in their config
 
 
-def damaged(shown: str, cause: str) -> InputError:
+class DamageError(InputError):
+    """Part of a store is lost, and a run of its sweep computes that part again."""
+
+    def __init__(self, shown: str, cause: str) -> None:
+        super().__init__(shown, cause)
+
+    def __str__(self) -> str:
+        return (
+            f"the store {self.args[0]} is damaged: {self.args[1]}. Run its sweep again, which "
+            "computes only what was lost, or restore it from a copy."
+        )
+
+
+class MovedError(InputError):
+    """A store is no longer the one that was opened."""
+
+
+def unusable(shown: str, cause: str) -> InputError:
     return InputError(
         f"the store {shown} is damaged: {cause}. Restore it from a copy, or compute it afresh "
         "with overwrite=true."
     )
 
 
-def is_ours(place: Location) -> bool:
+def is_ours(location: Location) -> bool:
     """Whether this is a store of ours, even a damaged one."""
-    if _attributes(place, ROOT).get("format") == FORMAT:
+    if _attributes(location, ROOT).get("format") == FORMAT:
         return True
-    meanings = _attributes(place, f"status/{ROOT}").get("flag_meanings")
-    return meanings == STATUS.attrs["flag_meanings"] and "config_hash" in _attributes(place, _MARK)
+    meanings = _attributes(location, f"status/{ROOT}").get("flag_meanings")
+    marked = "config_hash" in _attributes(location, _MARK)
+    return marked and meanings == STATUS.attrs["flag_meanings"]
 
 
-def check_replaceable(place: Location) -> None:
+def check_replaceable(location: Location) -> None:
     """Refuse to remove anything that no sweep wrote."""
-    if not is_ours(place):
-        raise _foreign(place)
-    for name in sorted(place.entries() - {ROOT} - _LITTER):
-        inside = place.entries(name) - _LITTER
+    if not is_ours(location):
+        raise _foreign(location)
+    for name in sorted(location.entries() - {ROOT}):
+        inside = location.entries(name)
         strays = [e for e in inside if not (e == ROOT or _is_chunk(e) or e.endswith(".partial"))]
-        if strays or place.fs.isfile(f"{place.path}/{name}"):
+        if strays or location.fs.isfile(f"{location.path}/{name}"):
             raise InputError(
-                f"the store {place.shown} holds {'/'.join([name, *sorted(strays)[:1]])}, which is "
-                "no part of the sweep and would be lost. Move it out of the store."
+                f"the store {location.shown} holds {'/'.join([name, *sorted(strays)[:1]])}, which "
+                "is no part of the sweep and would be lost. Move it out of the store."
             )
 
 
-def _foreign(place: Location) -> InputError:
+def _foreign(location: Location) -> InputError:
     return InputError(
-        f"{place.shown} is not a lazybandit store, and is left as it is. Give another path."
+        f"{location.shown} is not a lazybandit store, and is left as it is. Give another path."
     )
 
 
-def _attributes(place: Location, name: str) -> dict[str, Any]:
+def _attributes(location: Location, name: str) -> dict[str, Any]:
     try:
-        return dict(json.loads(place.read(name) or "")["attributes"])
+        return dict(json.loads(location.read(name) or "")["attributes"])
     except (ValueError, TypeError, KeyError, RecursionError):
         return {}
 
 
-class _Guarded(WrapperStore[zarr.abc.store.Store]):
-    """Checks each chunk as it is read, which for a lazy dataset may be long after opening."""
-
-    def __init__(self, store: zarr.abc.store.Store, shown: str, mark: bytes | None) -> None:
-        super().__init__(store)
-        self._shown, self._mark = shown, mark
-
-    def _with_store(self, store: zarr.abc.store.Store) -> "_Guarded":
-        return _Guarded(store, self._shown, self._mark)
-
-    def with_read_only(self, read_only: bool = False) -> "_Guarded":
-        return self._with_store(self._store.with_read_only(read_only))
-
-    async def get(
-        self,
-        key: str,
-        prototype: BufferPrototype,
-        byte_range: zarr.abc.store.ByteRequest | None = None,
-    ) -> Buffer | None:
-        value = await self._store.get(key, prototype, byte_range)
-        if key.rpartition("/")[2].partition(".")[0] != "c":
-            return value
-        if self._mark is not None:
-            mark = await self._store.get(_MARK, prototype)
-            if mark is None or mark.to_bytes() != self._mark:
-                raise InputError(
-                    f"the store {self._shown} was extended, replaced or removed after it was "
-                    "opened. Open it again."
-                )
-        if value is not None and byte_range is None:
-            _check_chunk(self._shown, key, value.as_numpy_array())
-        return value
-
-
 class Store:
-    """A store, read block by block. Values come with one row for each cell of the block."""
+    """A store, read block by block. Values come with one row for each cell of the block.
 
-    def __init__(self, place: Location, *, writable: bool = False) -> None:
-        self.place = place
-        mark = None if writable else place.read(_MARK)  # the writer's lock keeps others away
-        self.source = _Guarded(place.zarr_store(read_only=not writable), place.shown, mark)
-        group = zarr.open_group(
-            self.source, mode="r+" if writable else "r", zarr_format=3, use_consolidated=True
-        )
-        self.attrs: dict[str, Any] = group.attrs.asdict()
-        self.arrays = dict(sorted(group.arrays()))
+    `read` checks that a chunk is intact. `stamps.check` also checks that it is the right one.
+    """
+
+    def __init__(self, location: Location, root: Any, *, writable: bool = False) -> None:
+        """`root` is the content of the root's zarr.json, which a new store does not have yet."""
+        self.location, self.mark = location, location.read(_MARK)
+        self.source = location.zarr_store(read_only=not writable)
+        self.attrs: dict[str, Any] = root["attributes"]
+        self.arrays: dict[str, Any] = {
+            name: zarr.Array.from_dict(StorePath(self.source, name), metadata)
+            for name, metadata in sorted(root["consolidated_metadata"]["metadata"].items())
+        }
+        status = self.arrays["status"]
         self.axes: tuple[str, ...] = tuple(json.loads(str(self.attrs["axes"])))
-        self.shape: tuple[int, ...] = self.arrays["status"].shape
-        self.chunks: tuple[int, ...] = self.arrays["status"].chunks
+        self.shape: tuple[int, ...] = status.shape
+        self.chunks: tuple[int, ...] = status.chunks
         self.quantities = str(self.arrays["computed"].attrs["flag_meanings"]).split()
-        self.started = place.entries("status")  # the chunks that a run has written
+        self.stamped = self.attrs["format_version"] > 1
+        self.sections = [Section(name, self.attrs["numerics_version"]) for name in self.quantities]
+        if self.stamped:
+            self.sections = [Section(**each) for each in json.loads(self.attrs["quantities"])]
+        # The arrays that are not axes, but describe the cells. xarray moves this attribute.
+        named = [self.attrs, *(array.attrs for array in self.arrays.values())]
+        self.coordinates = list(
+            dict.fromkeys(name for attrs in named for name in attrs.get("coordinates", "").split())
+        )
+        # A copy that xarray wrote has other names for its chunks, and leaves out blank ones.
+        self.native = status.metadata.chunk_key_encoding.separator == "."
+        self.started = set(filter(_is_chunk, location.entries("status")))
+        self.missing = self._missing_files()
+        self.checked: set[tuple[str, str]] = set()  # chunks of `status`, with a quantity
 
     @classmethod
-    def open(cls, where: str | os.PathLike[str] | Location, *, writable: bool = False) -> "Store":
-        place = where if isinstance(where, Location) else Location.of(where)
+    def open(
+        cls,
+        where: str | os.PathLike[str] | Location,
+        *,
+        writable: bool = False,
+        damaged: bool = False,
+    ) -> "Store":
+        """With `damaged`, files may be missing, and only reading them is an error."""
+        location = where if isinstance(where, Location) else Location.of(where)
         while True:
-            whole = place.whole()
+            whole = location.whole()
             mark = whole.read(_MARK)
             try:
-                return cls._checked(whole, writable)
+                store = cls._checked(whole, writable)
+                if store.missing and not damaged:
+                    raise DamageError(whole.shown, f"{min(store.missing)} is missing")
+                return store
             except InputError:  # unless a run has just swapped a new store in
-                if (place.whole(), whole.read(_MARK)) == (whole, mark):
+                if (location.whole(), whole.read(_MARK)) == (whole, mark):
                     raise
 
     @classmethod
-    def _checked(cls, place: Location, writable: bool) -> "Store":
-        if place.vacant():
-            near = place.fs.exists(f"{place.path}.zarr/{ROOT}")
-            cure = f"Did you mean {place.shown}.zarr?" if near else "`lazybandit sweep` makes one."
-            raise InputError(f"there is no store at {place.shown}. {cure}")
-        if not is_ours(place):
-            raise _foreign(place)
+    def _checked(cls, location: Location, writable: bool) -> "Store":
+        shown = location.shown
+        if location.vacant():
+            near = location.fs.exists(f"{location.path}.zarr/{ROOT}")
+            cure = f"Did you mean {shown}.zarr?" if near else "`lazybandit sweep` makes one."
+            raise InputError(f"there is no store at {shown}. {cure}")
+        if not is_ours(location):
+            raise _foreign(location)
         try:
-            _check_metadata(place)
-            store = cls(place, writable=writable)
-            store._check_files()
+            return cls(location, _checked_root(location), writable=writable)
         except InputError:
             raise
         except (
@@ -154,102 +172,163 @@ class Store:
             OSError,
         ) as error:
             cause = f"its {ROOT} cannot be read ({type(error).__name__}: {error})"
-            raise damaged(place.shown, cause) from None
-        return store
+            raise unusable(shown, cause) from None
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        return tuple(self.arrays[name].metadata.dimension_names or ())
+
+    def own_dims(self, name: str) -> tuple[str, ...]:
+        """The dimensions of an array that are not axes."""
+        return tuple(dim for dim in self.dims(name) if dim not in self.axes)
+
+    @property
+    def is_current(self) -> bool:
+        """Whether a run can write to it as it is."""
+        return bool(self.native and self.attrs["format_version"] == FORMAT_VERSION)
 
     @cached_property
     def variables(self) -> list[str]:
         """The names of the arrays over the cells."""
-        return [name for name in self.arrays if not self._is_coordinate(name)]
+        return [n for n in self.arrays if n not in self.coordinates and self.dims(n) != (n,)]
 
     @cached_property
     def dense(self) -> list[str]:
         """The variables that have a chunk wherever `status` has one."""
         return [name for name in self.variables if not self.arrays[name].attrs.get("sparse")]
 
-    @cached_property
-    def sampled(self) -> list[str]:
-        """The parameters that lie along `sample`."""
-        return str(self.attrs.get("coordinates", "")).split()
+    @property
+    def results(self) -> dict[str, list[str]]:
+        """The variables of each quantity that are meant for people. Format 1 does not list them."""
+        return {
+            section.name: [n for n in section.variables if "internal" not in self.arrays[n].attrs]
+            for section in self.sections
+        }
+
+    def variable(self, name: str) -> Variable:
+        """A variable as its quantity declared it."""
+        array, attrs = self.arrays[name], dict(self.arrays[name].attrs)
+        dims = tuple(map(self.dimension, self.own_dims(name)))
+        long_name, sparse = attrs.pop("long_name"), bool(attrs.pop("sparse", 0))
+        attrs = {key: attrs[key] for key in attrs if key not in ("coordinates", "_FillValue")}
+        return Variable(name, long_name, dims, array.dtype.name, attrs, sparse=sparse)
+
+    def dimension(self, name: str) -> Dimension:
+        labels, long_name = self.values(name), self.arrays[name].attrs["long_name"]
+        return Dimension(name, long_name, labels.tolist(), whole=labels.dtype.kind == "i")
 
     def blocks(self) -> Iterator[Block]:
         return blocks(self.shape, self.chunks)
 
-    def key(self, block: Block) -> str:
-        """The name of the block's chunk of `status`."""
-        position = (str(part.start // step) for part, step in zip(block, self.chunks, strict=True))
-        return ".".join(("c", *position))
+    def block_at(self, position: tuple[int, ...]) -> Block:
+        """The block at this position among the blocks."""
+        spans = zip(position, self.chunks, self.shape, strict=True)
+        return tuple(slice(at * step, min((at + 1) * step, size)) for at, step, size in spans)
+
+    def key(self, name: str, block: Block) -> str:
+        """The name of the block's chunk of an array."""
+        array = self.arrays[name]
+        position = [part.start // step for part, step in zip(block, array.chunks, strict=False)]
+        padded = (*position, *[0] * (array.ndim - len(position)))
+        return str(array.metadata.encode_chunk_key(padded))
 
     def is_started(self, block: Block) -> bool:
         """Whether any cell of the block has been written."""
-        return self.key(block) in self.started
+        return not self.native or self.key("status", block) in self.started
 
     def started_blocks(self) -> Iterator[Block]:
         """The blocks in which any cell has been written, in order."""
-        keys = (key.split(".")[1:] for key in self.started if _is_chunk(key))
-        for position in sorted([int(at) for at in key] for key in keys):
-            spans = zip(position, self.chunks, self.shape, strict=True)
-            yield tuple(slice(at * step, min((at + 1) * step, size)) for at, step, size in spans)
+        if not self.native:
+            return self.blocks()
+        positions = sorted(tuple(map(int, key.split(".")[1:])) for key in self.started)
+        return map(self.block_at, positions)
+
+    def has_chunk(self, name: str, block: Block) -> bool:
+        """Whether the block of a sparse variable can hold a value."""
+        path = f"{self.location.path}/{name}/{self.key(name, block)}"
+        return not self.native or bool(self.location.fs.exists(path))
 
     def flags(self, name: str) -> dict[int, str]:
         """The word for each value of a variable such as `status`."""
-        attrs: Any = self.arrays[name].attrs
+        attrs = self.arrays[name].attrs
         return dict(zip(attrs["flag_values"], attrs["flag_meanings"].split(), strict=True))
 
     def blank(self, name: str, block: Block) -> Array:
         array, cells = self.arrays[name], math.prod(shape_of(block))
-        return np.full((cells, *array.shape[len(self.axes) :]), array.fill_value, array.dtype)
+        shape = (cells, *array.shape[len(self.axes) :])
+        return np.full(shape, fill_of(name, array.dtype), array.dtype)
+
+    def values(self, name: str, region: tuple[Any, ...] = ()) -> Array:
+        """Any region of any array, in its own shape."""
+        array, key = self.arrays[name], f"a chunk of {name}"
+        if all(isinstance(part, slice) and part.start is not None for part in region):
+            key = f"{name}/{self.key(name, region)}"
+        try:
+            if key in self.missing:
+                raise DamageError(self.location.shown, f"{key} is missing")
+            try:
+                return np.array(array[(*region, ...)], dtype=array.dtype, copy=None, order="C")
+            except (ValueError, RuntimeError, EOFError):
+                raise DamageError(self.location.shown, f"{key} fails its checksum") from None
+        finally:
+            self.check_in_place()
 
     def read(self, name: str, block: Block) -> Array:
-        array: Any = self.arrays[name]
-        values = np.array(array[(*block, ...)], dtype=array.dtype, copy=None, order="C")
-        return values.reshape(math.prod(shape_of(block)), *array.shape[len(block) :])
+        values = self.values(name, block)
+        return values.reshape(math.prod(shape_of(block)), *values.shape[len(block) :])
+
+    def spread(self, name: str, block: Block) -> Array:
+        """The labels of an axis, or a coordinate, with a row for each cell of the block."""
+        spans, dims = dict(zip(self.axes, block, strict=True)), self.dims(name)
+        values = self.values(name, tuple(spans[dim] for dim in dims if dim in spans))
+        values = np.expand_dims(values, [at for at, axis in enumerate(spans) if axis not in dims])
+        inner = values.shape[len(block) :]
+        return np.broadcast_to(values, (*shape_of(block), *inner)).reshape(-1, *inner)
 
     def parameters(self, block: Block) -> dict[str, Array]:
-        """The value of each parameter that varies, in each cell of the block."""
-        grids = np.unravel_index(np.arange(math.prod(shape_of(block))), shape_of(block) or (1,))
-        values: dict[str, Array] = {}
-        for axis, part, grid in zip(self.axes, block, grids, strict=False):
-            if axis == "sample":
-                values |= {name: np.asarray(self.arrays[name][part])[grid] for name in self.sampled}
-            else:
-                values[axis] = self._labels[axis][part][grid]
-        return values
+        """The label along each axis, and each coordinate of the whole cell, for a block's cells."""
+        names = [name for name in self.coordinates if {*self.dims(name)} <= {*self.axes}]
+        return {name: self.spread(name, block) for name in (*self.axes, *names)}
 
-    @cached_property
-    def _labels(self) -> dict[str, Array]:
-        return {axis: np.asarray(self.arrays[axis][:]) for axis in self.axes if axis != "sample"}
+    def describe(self, block: Block, row: int) -> str:
+        """A phrase that says which cell this is."""
+        named = {name: column.item(row) for name, column in self.parameters(block).items()}
+        shown = " ".join(f"{name}={label_text(value)}" for name, value in named.items())
+        return f"at {shown}" if self.axes else "in the one cell"
 
-    def verify(self) -> None:
-        """Check every chunk now, if that is quick. Any chunk is checked when it is read."""
-        for name in self.arrays if self.place.local and len(self.started) <= _QUICK_BLOCKS else ():
-            for entry in filter(_is_chunk, self.place.entries(name)):
-                key = f"{name}/{entry}"
-                _check_chunk(self.place.shown, key, self.place.read(key) or b"")
+    def check_in_place(self) -> None:
+        if self.location.read(_MARK) != self.mark:
+            raise MovedError(
+                f"the store {self.location.shown} was extended, replaced or removed after it was "
+                "opened. Open it again."
+            )
 
-    def _is_coordinate(self, name: str) -> bool:
-        metadata: Any = self.arrays[name].metadata
-        return name in self.sampled or metadata.dimension_names == (name,)
-
-    def _check_files(self) -> None:
-        """Zarr reads a missing chunk as the fill value, so look for missing files here."""
+    def check_coordinates(self) -> None:
+        """Check all but the chunks of the variables."""
+        for key in sorted(self.missing):
+            if key.endswith(ROOT) or key.partition("/")[0] not in self.variables:
+                raise DamageError(self.location.shown, f"{key} is missing")
         for name, array in self.arrays.items():
-            if self._is_coordinate(name):
-                needed = {f"c.{number}" for number in range(array.nchunks)}
-            elif name in self.dense:
-                suffix = ".0" * (array.ndim - len(self.axes))
-                needed = {key + suffix for key in self.started if _is_chunk(key)}
-            else:
-                needed = set()
-            if missing := (needed | {ROOT}) - self.place.entries(name):
-                raise damaged(self.place.shown, f"{name}/{min(missing)} is missing")
+            for block in () if name in self.variables else blocks(array.shape, array.chunks):
+                self.values(name, block)
 
+    def has_coordinates(self) -> bool:
+        try:
+            self.check_coordinates()
+        except DamageError:
+            return False
+        return True
 
-def _check_chunk(shown: str, key: str, content: bytes | Array) -> None:
-    try:
-        CRC32C(location="end").decode(content)
-    except (RuntimeError, ValueError):
-        raise damaged(shown, f"{key} fails its checksum") from None
+    def _missing_files(self) -> set[str]:
+        """Zarr reads a missing chunk as the fill value, so look for missing files here."""
+        missing = set()
+        for name, array in self.arrays.items():
+            needed = {ROOT}
+            if self.native and name not in self.variables:
+                needed |= {self.key(name, block) for block in blocks(array.shape, array.chunks)}
+            elif self.native and name in self.dense:
+                needed |= {key + ".0" * (array.ndim - len(self.axes)) for key in self.started}
+            missing |= {f"{name}/{key}" for key in needed - self.location.entries(name)}
+        return missing
 
 
 def _is_chunk(entry: str) -> bool:
@@ -257,21 +336,26 @@ def _is_chunk(entry: str) -> bool:
     return head == "c" and all(part.isdigit() for part in position)
 
 
-def _check_metadata(place: Location) -> None:
-    if (text := place.read(ROOT)) is None:
-        raise damaged(place.shown, f"{ROOT} is missing")
+def _checked_root(location: Location) -> Any:
+    shown = location.shown
+    if (text := location.read(ROOT)) is None:
+        raise unusable(shown, f"{ROOT} is missing")
     root = json.loads(text)
     if (version := root["attributes"]["format_version"]) > FORMAT_VERSION:
         raise InputError(
-            f"the store {place.shown} has format version {version}, but this lazybandit reads "
+            f"the store {shown} has format version {version}, but this lazybandit reads "
             f"versions up to {FORMAT_VERSION}. Upgrade lazybandit."
         )
     for key in ("config", "versions"):
         dict(json.loads(root["attributes"][key]))
     if missing := {"name", "command", "numerics_version"} - root["attributes"].keys():
-        raise damaged(place.shown, f"the attribute {min(missing)} is missing")
+        raise unusable(shown, f"the attribute {min(missing)} is missing")
     for name, array in root["consolidated_metadata"]["metadata"].items():
         if not name.isidentifier() or array["node_type"] != "array":
-            raise damaged(place.shown, f"it holds {name!r}, which is no array of a sweep")
+            raise unusable(shown, f"it holds {name!r}, which is no array of a sweep")
         if foreign := {codec["name"] for codec in array["codecs"]} - _CODECS:
-            raise damaged(place.shown, f"{name} uses the unknown codec {min(foreign)}")
+            raise unusable(shown, f"{name} uses the unknown codec {min(foreign)}")
+        mark = array["attributes"].get("config_hash")
+        if mark and mark != _attributes(location, f"{name}/{ROOT}").get("config_hash", mark):
+            raise unusable(shown, f"{name} comes from another store than its {ROOT} does")
+    return root

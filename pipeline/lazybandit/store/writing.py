@@ -1,11 +1,13 @@
 """Write results, and build a store: afresh, or as the extension of another."""
 
-import hashlib
+import itertools
 import json
-import math
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,6 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from lazybandit.store.layout import (
-    CHUNK_CELLS,
     FORMAT,
     FORMAT_VERSION,
     RECORDS,
@@ -22,170 +23,229 @@ from lazybandit.store.layout import (
     Block,
     Dimension,
     Layout,
-    Status,
+    Section,
     Variable,
     blocks,
+    chunks_of,
+    digest,
+    fill_of,
     shape_of,
 )
 from lazybandit.store.location import ROOT, Location
-from lazybandit.store.reading import Store
+from lazybandit.store.reading import DamageError, Store
+from lazybandit.store.stamps import LoadedBlock
+
+Positions = Mapping[str, Any]  # for each dimension, increasing integers: an array or a range
 
 
-def write(store: Store, block: Block, values: Mapping[str, Array]) -> None:
-    """Write whole blocks of some variables. A block's first write fills in the others."""
-    names = set(values)
-    if not store.is_started(block):
-        names |= set(store.dense)
+def write_block(loaded: LoadedBlock) -> None:
+    """Write what has changed, so that wherever this is cut short, the records claim no more.
+
+    Results that are replaced lose their stamps first. Then come the results, stamps and records.
+    """
+    store, sections = loaded.store, loaded.store.sections
+    if not loaded.started:  # also over whatever an interrupted first write has left
+        loaded.changed |= set(loaded.filled(store.variables))
+    changed = [section for section in sections if section.stamp in loaded.changed]
+    if loaded.started and loaded.replaces:
+        held = [loaded.untouched(section) for section in sections]
+        records = loaded.records(held)
+        for name in reversed(RECORDS):
+            _put_all(loaded, {name: records[name]})
+        pairs = zip(sections, held, strict=True)
+        _put_all(loaded, {s.stamp: loaded.seal(s, parts) for s, parts in pairs if s in changed})
+
+    for section in changed:
+        loaded.by_part(section.stamp)[:] = loaded.seal(section, loaded.held(section))
+    loaded.update(loaded.records())
+    stamps = {section.stamp for section in changed}
+    for names in (loaded.changed - stamps - {*RECORDS}, stamps, *([name] for name in RECORDS)):
+        _put_all(loaded, {name: loaded[name] for name in names})
+    loaded.saved()
+    store.started.add(store.key("status", loaded.block))
+
+
+def _put_all(loaded: LoadedBlock, values: Mapping[str, Array]) -> None:
+    """Returns when all of them are on the device."""
+    store, block = loaded.store, loaded.block
 
     def put(name: str) -> None:
-        _put(
-            store.arrays[name], block, values[name] if name in values else store.blank(name, block)
-        )
+        _put(store.arrays[name], block, values[name])
+        store.location.sync(name)
+        store.missing.discard(f"{name}/{store.key(name, block)}")
 
-    # In threads, S3 takes the writes side by side, and Ctrl-C waits for those under way.
-    with ThreadPoolExecutor(1 if store.place.local else 16) as pool:
-        list(pool.map(put, names - set(RECORDS)))
-        for name in RECORDS:
-            pool.submit(put, name).result()
-    store.started.add(store.key(block))
+    # In threads, the waits for the device or for S3 overlap, and Ctrl-C lets those under way end.
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(put, values))
 
 
-def _put(array: "zarr.Array[Any]", block: Block, rows: Array) -> None:
+def _put(array: Any, block: Block, rows: Array) -> None:
     config: Any = {"write_empty_chunks": not array.attrs.get("sparse")}
     target: Any = zarr.Array[Any](zarr.AsyncArray(array.metadata, array.store_path, config))
-    target[(*block, ...)] = rows.reshape((*shape_of(block), *rows.shape[1:]))
+    target[(*block, ...)] = rows.reshape((*shape_of(block), *array.shape[len(block) :]))
 
 
 def remove_partial_files(store: Store) -> None:
     """Drop the temporary files of writes that a kill cut short."""
-    if store.place.local:
-        for path in Path(store.place.path).glob("*/c*.partial"):
+    if store.location.local:
+        for path in Path(store.location.path).glob("*/c*.partial"):
             path.unlink()
 
 
 class Builder:
-    """Builds a store beside its place. Nothing there changes until `commit`."""
+    """Builds a store beside its location. Nothing there changes until `commit`."""
 
-    def __init__(self, place: Location, layout: Layout, attrs: Mapping[str, Any]) -> None:
-        self._place, self._layout = place, layout
+    def __init__(self, location: Location, layout: Layout, attrs: Mapping[str, Any]) -> None:
+        self._location, self._layout = location, layout
         self._attrs = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "axes": json.dumps([axis.name for axis in layout.axes]),
+            "quantities": json.dumps([asdict(section) for section in layout.sections]),
             **attrs,
         }
-        self._arrays: dict[str, zarr.Array[Any]] = {}
-        dims = {dim.name: dim for variable in layout.variables for dim in variable.dims}
-        for dim in (*layout.axes, *dims.values()):
-            self._add_labels(dim)
+        self._arrays: dict[str, Any] = {}
         for variable in layout.variables:
             self._add_variable(variable)
 
-    def add_samples(self, long_names: Mapping[str, str], points: Iterable[Array]) -> None:
-        """Add coordinates along `sample`, the last axis, from pieces with a column for each."""
-        size, step = self._layout.shape[-1], self._layout.chunks[-1]
-        arrays = [
-            self._create(name, {"sample": size}, (step,), "float64", math.nan, {"long_name": text})
-            for name, text in long_names.items()
-        ]
-        start = 0
-        for piece in points:
-            for array, column in zip(arrays, piece.T, strict=True):
-                array[start : start + len(piece)] = column
-            start += len(piece)
-        self._attrs["coordinates"] = " ".join(long_names)
+    def add_coordinate(
+        self,
+        name: str,
+        long_name: str,
+        dims: Sequence[Dimension],
+        values: Callable[[dict[str, slice]], Array],
+    ) -> None:
+        """`values` is a function of a region, which names a slice of each dimension."""
+        chunks = chunks_of([len(dim.values) for dim in dims], 8)
+        array = self._create(name, dims, chunks, "float64", {"long_name": long_name})
+        for block in blocks(array.shape, chunks):
+            array[(*block, ...)] = values({d.name: at for d, at in zip(dims, block, strict=True)})
+        self._attrs["coordinates"] = f"{self._attrs.get('coordinates', '')} {name}".strip()
 
-    def copy_from(self, old: Store, positions: Mapping[str, Any]) -> None:
-        """Take over the results of a store whose cells lie at these positions of each axis."""
-        for name in old.sampled:  # another machine may round a point's last bit otherwise
-            size, step = old.shape[-1], 64 * CHUNK_CELLS
-            for part in (slice(at, min(at + step, size)) for at in range(0, size, step)):
-                self._arrays[name][part] = old.arrays[name][part]
-        names = [axis.name for axis in self._layout.axes]
-        for block in blocks(self._layout.shape, self._layout.chunks):
-            source, offsets = {}, []
-            for name, part in zip(names, block, strict=True):
-                spots = positions[name]
-                source[name] = slice(bisect_left(spots, part.start), bisect_left(spots, part.stop))
-                offsets.append(np.array(spots[source[name]], dtype=np.intp) - part.start)
-            if all(offset.size for offset in offsets):
-                rows = np.ravel_multi_index(np.ix_(*offsets), shape_of(block)) if block else 0
-                self._copy_block(old, tuple(source[a] for a in old.axes), block, np.ravel(rows))
+    def copy_coordinate(self, name: str, old: Store, positions: Positions) -> None:
+        """Keep the stored values: another machine may round a sample's last bit otherwise."""
+        array, dims = self._arrays[name], self._arrays[name].metadata.dimension_names
+        for block in blocks(old.arrays[name].shape, old.arrays[name].chunks):
+            spans = dict(zip(old.dims(name), block, strict=True))
+            spots = tuple(np.asarray(positions[dim][spans.get(dim, slice(1))]) for dim in dims)
+            with suppress(DamageError):
+                array.oindex[spots] = old.values(name, block).reshape([*map(len, spots)])
 
-    def _copy_block(self, old: Store, source: Block, block: Block, rows: Array) -> None:
-        changed = {name: old.read(name, source) for name in RECORDS}
-        if not any(record.any() for record in changed.values()):
-            return
-        if (quantities := list(self._layout.quantities)) != old.quantities:
-            changed["status"][changed["status"] != Status.FAILED] = Status.PENDING
-            for record in ("undefined", "computed"):
-                had, changed[record] = changed[record], np.zeros_like(changed[record])
-                for bit, name in enumerate(old.quantities):
-                    changed[record] |= (had >> bit & 1) << quantities.index(name)
-        for variable in self._layout.variables:
-            values = variable.blank(math.prod(shape_of(block)))
-            if variable.name in changed:
-                values[rows] = changed[variable.name]
-            elif variable.name in old.arrays:
-                values[rows] = old.read(variable.name, source)
-            _put(self._arrays[variable.name], block, values)
+    def copy_results(self, old: Store, kept: Sequence[Section], positions: Positions) -> None:
+        """Take over the intact results of some quantities. `positions` places the old labels."""
+        _copy(old, Store(self._location.staging, self._root(), writable=True), kept, positions)
 
     def commit(self) -> None:
-        """Write the root, which makes the new store whole, and swap it in."""
-        staging = self._place.staging
+        """Put the store in its place."""
+        staging = self._location.staging
+        for name in (*self._arrays, ""):
+            staging.sync(name)
+        staging.write(ROOT, json.dumps(self._root(), indent=1, allow_nan=False).encode())
+        staging.sync()
+        self._location.swap()
+
+    def _root(self) -> dict[str, Any]:
+        staging = self._location.staging
         members = {name: json.loads(staging.read(f"{name}/{ROOT}") or "") for name in self._arrays}
-        root = {
+        return {
             "zarr_format": 3,
             "node_type": "group",
             "attributes": self._attrs,
             "consolidated_metadata": {
                 "kind": "inline",
                 "must_understand": False,
-                "metadata": members,
+                "metadata": dict(sorted(members.items())),
             },
         }
-        staging.write(ROOT, json.dumps(root, indent=1, allow_nan=False).encode())
-        self._place.swap()
 
     def _add_labels(self, dim: Dimension) -> None:
-        size, dtype = len(dim.values), dim.dtype
-        step = min(size, 64 * CHUNK_CELLS)
-        fill = {"T": "", "int64": 0, "float64": math.nan}[dtype]
+        size, step = len(dim.values), 2**20
         attrs = {"long_name": dim.long_name}
-        array = self._create(dim.name, {dim.name: size}, (step,), dtype, fill, attrs)
+        array = self._create(dim.name, [dim], (min(size, step),), dim.dtype, attrs)
         for start in range(0, size, step):
-            array[start : start + step] = np.array(dim.values[start : start + step], dtype=dtype)
+            array[start : start + step] = np.array(dim.values[start : start + step], dim.dtype)
 
     def _add_variable(self, variable: Variable) -> None:
-        sizes = {dim.name: len(dim.values) for dim in (*self._layout.axes, *variable.dims)}
         attrs = {"long_name": variable.long_name, **variable.attrs}
         if variable.sparse:
             attrs["sparse"] = 1
-        if variable.name == "computed":
-            attrs["config_hash"] = hashlib.sha256(self._attrs["config"].encode()).hexdigest()[:16]
-        chunks = (*self._layout.chunks, *variable.shape)
-        self._create(variable.name, sizes, chunks, variable.dtype, variable.fill, attrs)
+        if variable.name in ("computed", *(section.stamp for section in self._layout.sections)):
+            attrs["config_hash"] = digest([self._attrs["config"], self._attrs["quantities"]])
+        dims, chunks = (*self._layout.axes, *variable.dims), (*self._layout.chunks, *variable.shape)
+        self._create(variable.name, dims, chunks, variable.dtype, attrs)
 
     def _create(
         self,
         name: str,
-        sizes: Mapping[str, int],
+        dims: Sequence[Dimension],
         chunks: tuple[int, ...],
         dtype: str,
-        fill: object,
         attrs: dict[str, Any],
-    ) -> "zarr.Array[Any]":
+    ) -> Any:
+        for dim in dims:
+            if dim.name != name and dim.name not in self._arrays:
+                self._add_labels(dim)
         # An array at a store's own root, since Zarr would give a nested one its parent at once.
         self._arrays[name] = zarr.create_array(
-            self._place.staging.inside(name).zarr_store(read_only=False),
-            shape=tuple(sizes.values()),
+            self._location.staging.inside(name).zarr_store(read_only=False),
+            shape=tuple(len(dim.values) for dim in dims),
             chunks=chunks,
             dtype=str if dtype == "T" else dtype,
-            fill_value=fill,
+            fill_value=fill_of(name, dtype),
             attributes=attrs,
-            dimension_names=tuple(sizes),
+            dimension_names=tuple(dim.name for dim in dims),
             compressors=(BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()),
             chunk_key_encoding={"name": "default", "separator": "."},
             config={"write_empty_chunks": not attrs.get("sparse")},
         )
         return self._arrays[name]
+
+
+def _copy(old: Store, new: Store, kept: Sequence[Section], positions: Positions) -> None:
+    names = [name for s in kept for name in (*s.variables, s.versions, s.stamp)]
+
+    @lru_cache(maxsize=4)
+    def load(position: tuple[int, ...]) -> LoadedBlock:
+        loaded = LoadedBlock(old, old.block_at(position))
+        loaded.check(kept)
+        return loaded
+
+    for block in new.blocks():
+        target = LoadedBlock(new, block)
+        for position, source_rows, rows in _overlaps(old, new, block, positions):
+            source = load(position)
+            for name in source.filled([*names, "reason", "status"]):
+                sizes = zip(new.own_dims(name), target[name].shape[1:], strict=True)
+                inner = [positions.get(dim, range(size)) for dim, size in sizes]
+                values = source[name][source_rows].reshape(len(rows), *map(len, inner))
+                target[name][np.ix_(rows, *inner)] = values
+        if target:
+            write_block(target)
+
+
+def _overlaps(
+    old: Store, new: Store, block: Block, positions: Positions
+) -> Iterable[tuple[tuple[int, ...], Array, Array]]:
+    """Each started block of `old` with cells in this one: its position, and their rows in both."""
+    steps = dict(zip(old.axes, old.chunks, strict=True))
+    pieces = []
+    for axis, part in zip(new.axes, block, strict=True):
+        spots, step = positions[axis], steps.get(axis, 1)
+        first, end = bisect_left(spots, part.start), bisect_left(spots, part.stop)
+        cuts = [first, *range(first // step * step + step, end, step), end] if first < end else []
+        pieces.append(
+            [
+                (low // step, np.arange(low, high) % step, np.asarray(spots[low:high]) - part.start)
+                for low, high in itertools.pairwise(cuts)
+            ]
+        )
+    for piece in itertools.product(*pieces):
+        kept = [each for axis, each in zip(new.axes, piece, strict=True) if axis in steps]
+        position = tuple(at for at, *_ in kept)
+        if old.is_started(source := old.block_at(position)):
+            yield position, _rows([e[1] for e in kept], source), _rows([e[2] for e in piece], block)
+
+
+def _rows(offsets: list[Array], block: Block) -> Array:
+    """The rows of a block at every combination of these offsets along its axes."""
+    return np.ravel(np.ravel_multi_index(np.ix_(*offsets), shape_of(block)) if block else 0)
