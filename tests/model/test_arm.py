@@ -59,7 +59,7 @@ def test_a_bad_parameter_is_named(change, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: lb.whittle_index(ARM, 1), "beta is 1"),
+        (lambda: lb.whittle_index(ARM, 1.5), "beta is 1.5"),
         (lambda: lb.whittle_index(ARM, 0.9, [0.5, 1.5]), "beliefs holds 1.5"),
         (lambda: lb.whittle_index(ARM, 0.9, [math.nan]), "beliefs holds nan"),
         (lambda: lb.whittle_index(ARM, 0.9, []), "flat list"),

@@ -139,13 +139,8 @@ def test_changing_a_result_does_not_change_the_next():
     assert lb.whittle_index(arm, 0.25).index == pytest.approx([1, 1, 0])
 
 
-def test_what_a_finite_arm_does_not_support_is_refused():
-    for arm, beta in map(control, ("finite", "three_state_lazy")):
+def test_a_finite_arm_is_indexed_at_the_states_asked_for():
+    assert lb.whittle_index(fork(), 0.25, [2, 0]).index == pytest.approx([0, 1])
+    for beliefs in ([0.5], [3], [], "ab", [[0, 1]]):
         with pytest.raises(lb.InputError, match="indexed by state"):
-            lb.whittle_index(arm, beta, [0.5])
-        with pytest.raises(lb.InputError, match="two-state"):
-            lb.lagrangian_bound([arm, arm], beta)
-        with pytest.raises(lb.InputError, match="two-state"):
-            lb.evaluate_policy([arm, arm], "whittle", beta)
-        with pytest.raises(lb.InputError, match="two-state"):
-            lb.value_functions(arm, beta, 0.5)
+            lb.whittle_index(fork(), 0.25, beliefs)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
-from lazybandit.solvers.finite.path import follow
 from lazybandit.solvers.finite.rests import Rests
 from tests.finite_arms import advantages, control, peer_indices, unrolled
 from tests.random_arms import KS, seeded
@@ -61,8 +60,8 @@ def test_a_chain_that_cycles_is_a_finite_arm(k):
 def test_the_stated_error_covers_the_cut(depth):
     arm = lb.MultiStateArm([[0.9, 0.1, 0], [0.05, 0.85, 0.1], [0, 0.15, 0.85]], [0, 0.7, 1])
     model, deep, worst = Rests(arm, np.array(arm.R), 0.7, depth), unrolled(arm, 100), 0
-    for piece in list(follow(model))[:: depth // 2]:
-        missed = np.abs(piece.last - advantages(deep, 0.7, piece.stop)[: model.states])
+    for piece in list(model.pieces())[:: depth // 2]:
+        missed = np.abs(piece.advantages[1] - advantages(deep, 0.7, piece.ends[1])[: model.states])
         worst = max(worst, (missed / np.repeat(model.cut_error, 3)).max())
     assert 0.01 < worst <= 1  # a bound, and not an idle one
 

@@ -188,6 +188,10 @@ class Arm:
         """The probability of state 0, by default q."""
         return self.q if given is None else checks.probability(name, given)
 
+    def table_beliefs(self, given: object = None) -> Floats:
+        """A checked list of beliefs, by default 0, 0.01, ..., 1."""
+        return np.arange(101) / 100 if given is None else checks.beliefs("beliefs", given)
+
     def distributions(self, beliefs: Any) -> Floats:
         bad = np.array(beliefs, np.float64, ndmin=1)
         return np.stack([bad, 1 - bad], axis=1)

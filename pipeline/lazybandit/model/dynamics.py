@@ -71,5 +71,8 @@ class ArmModel(Protocol):
     def start(self, given: object = None, name: str = "belief") -> Any:
         """A checked and hashable initial belief. None gives the default."""
 
+    def table_beliefs(self, given: object = None) -> Any:
+        """The beliefs of a table of results, checked. None gives the default ones."""
+
     def distributions(self, beliefs: Any) -> Floats:
         """A list of beliefs as the array [k, state]."""

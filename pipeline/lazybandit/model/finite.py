@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lazybandit.compiled import Floats
+from lazybandit.compiled import Floats, Ints
 from lazybandit.errors import InputError, UndefinedError
 from lazybandit.model import checks, tables
 from lazybandit.model.arm import k_parameter
@@ -107,6 +107,12 @@ class FiniteArm(_TabledArm):
         """The number of a state, by default 0."""
         return 0 if given is None else self._state(f"{name}, the state of a FiniteArm,", given)
 
+    def table_beliefs(self, given: Any = None) -> Ints:
+        """A checked list of states, by default all."""
+        states = range(self.states) if given is None else np.array(given, object, ndmin=1).tolist()
+        name = "each of the beliefs, since a FiniteArm is indexed by state,"
+        return np.array([self._state(name, state) for state in states or [given]])
+
     def distributions(self, beliefs: Any) -> Floats:
         return np.asarray(np.equal.outer(np.asarray(beliefs), np.arange(self.states)), np.float64)
 
@@ -180,6 +186,18 @@ class MultiStateArm(_TabledArm):
             state = self._state(f"{name}, a state or a list of probabilities,", given)
             return tuple(float(i == state) for i in range(self.states))
         return distribution(name, given, self.states)
+
+    def table_beliefs(self, given: Any = None) -> Floats:
+        """Checked distributions, one to a row. By default [state at the last play, rests since]."""
+        if given is None:
+            orbits, rest = [stochastic(self.P)], rest_matrix(self)
+            for _ in range(RESTS - 1):
+                orbits.append(orbits[-1] @ rest)
+            return np.stack(orbits, axis=1)
+        rows = np.array(given, dtype=getattr(given, "dtype", object), ndmin=2)
+        rows = rows.reshape(-1, rows.shape[-1]) if rows.size else rows
+        listed = rows.tolist() if rows.dtype == object else rows
+        return stochastic(tables.distributions("beliefs", listed, (None, self.states)))
 
     def distributions(self, beliefs: Any) -> Floats:
         return stochastic(np.reshape(beliefs, (-1, self.states)))

@@ -63,9 +63,16 @@ def _limit(moves: Fractions) -> Fractions:
     size = len(moves)
     identity = np.eye(size, dtype=object)
     a = identity - moves
-    rows = np.hstack((a @ a, a))
+    rows, pivots = eliminated(np.hstack((a @ a, a)))  # the free unknowns are left at 0
+    limit: Fractions = identity - a[:, pivots] @ rows[: len(pivots), size:]
+    return limit
+
+
+def eliminated(rows: Fractions) -> tuple[Fractions, list[int]]:
+    """[A | B] after Gauss-Jordan elimination of the square A, and the columns of its pivots."""
+    size, rows = len(rows), rows * Fraction(1)
     pivots: list[int] = []
-    for column in range(size):  # Gauss-Jordan elimination, with the free unknowns left at 0
+    for column in range(size):
         top = len(pivots)
         if found := [i for i in range(top, size) if rows[i, column]]:
             rows[[top, found[0]]] = rows[[found[0], top]]
@@ -73,5 +80,4 @@ def _limit(moves: Fractions) -> Fractions:
             rows -= np.outer(rows[:, column], pivot)
             rows[top] = pivot
             pivots.append(column)
-    limit: Fractions = identity - a[:, pivots] @ rows[: len(pivots), size:]
-    return limit
+    return rows, pivots

@@ -14,7 +14,7 @@ from lazybandit.model import checks
 from lazybandit.model.arm import Arm
 from lazybandit.model.bandit import Bandit, Start, checked_arms, require_plain
 from lazybandit.solvers.bound import Bound, relax
-from lazybandit.solvers.index import table_beliefs, whittle_index
+from lazybandit.solvers.index import whittle_index
 from lazybandit.solvers.results import IndexTable
 from lazybandit.solvers.values import Values, value_functions
 
@@ -31,7 +31,11 @@ def checked(
 ) -> tuple[float, float, Floats]:
     """β, the subsidy and the beliefs of a problem with one arm."""
     require_plain([arm], _METHOD)
-    return checks.discount("beta", beta), checks.reward("subsidy", subsidy), table_beliefs(beliefs)
+    return (
+        checks.discount("beta", beta),
+        checks.reward("subsidy", subsidy),
+        arm.table_beliefs(beliefs),
+    )
 
 
 def last_play(arm: Arm, beliefs: Floats, play: Floats, rest: Floats) -> float:

@@ -19,8 +19,9 @@ from lazybandit.model.bandit import Bandit, Start, require_plain
 from lazybandit.model.rewards import RewardScale
 from lazybandit.paper import grids, measured
 from lazybandit.paper.grids import Sparse
+from lazybandit.solvers.beliefs.route import value_limit
 from lazybandit.solvers.bound import Bound
-from lazybandit.solvers.values import Values, value_limit
+from lazybandit.solvers.values import Values
 
 MAX_VARIABLES = 50_000
 ADP_POINTS = (101, 401, 1601)  # the grids that `refined_adp_bound` tries

@@ -1,46 +1,37 @@
 """The Whittle index W(π): the subsidy at which playing and resting are worth the same."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from lazybandit.compiled import Floats
-from lazybandit.errors import InputError
 from lazybandit.model import checks
-from lazybandit.model.arm import Arm
-from lazybandit.model.finite import FiniteArm, MultiStateArm
-from lazybandit.solvers.finite.verdict import finite_index
+from lazybandit.model.kinds import AnyArm, checked_arm
 from lazybandit.solvers.results import IndexTable
-from lazybandit.solvers.two_state.index import two_state_index
-
-
-def table_beliefs(beliefs: ArrayLike | None) -> Floats:
-    """The user's beliefs, or 0, 0.01, ..., 1."""
-    return np.arange(101) / 100 if beliefs is None else checks.beliefs("beliefs", beliefs)
-
-
-def check_kind(arm: object) -> None:
-    if not isinstance(arm, Arm | FiniteArm | MultiStateArm):
-        raise InputError(f"arm is {arm!r}, but it must be an Arm, a FiniteArm or a MultiStateArm.")
+from lazybandit.solvers.routes import route_for
 
 
 def whittle_index(
-    arm: Arm | FiniteArm | MultiStateArm,
-    beta: float,
-    beliefs: ArrayLike | None = None,
-    *,
-    tol: float = 1e-4,
+    arm: AnyArm, beta: float, beliefs: ArrayLike | None = None, *, tol: float = 1e-4
 ) -> IndexTable:
-    """The index at each belief, with its absolute error. `tol` is relative to |R1 − R0|.
+    """The index at each belief, with its absolute error. It is NaN for an arm that has none.
 
-    A FiniteArm or a MultiStateArm takes no `beliefs`: its table covers all of its states.
+    Parameters
+    ----------
+    arm
+        An arm of any kind. If it can be absent, the index is that of an arm that is there.
+    beta
+        The discount factor, or 1 for the long-run average.
+    beliefs
+        For an `Arm`, probabilities of state 0, by default 0, 0.01, ..., 1. For a `FiniteArm`,
+        states, by default all. For a `MultiStateArm`, distributions, one to a row. Its default
+        table is by [state at the last play, rests since], for 0 to 31 rests.
+    tol
+        The error allowed, relative to the range of the rewards.
+
+    Examples
+    --------
+    >>> import lazybandit as lb
+    >>> lb.whittle_index(lb.Arm(0.8, 0.2, 0, 1), beta=1, beliefs=[0.45, 0.85]).index.round(4)
+    array([0.7333, 0.15  ])
     """
-    beta, tol = checks.discount("beta", beta), checks.positive("tol", tol)
-    if not isinstance(arm, Arm):
-        check_kind(arm)
-        if beliefs is not None:
-            raise InputError(
-                f"beliefs were given, but a {type(arm).__name__} is indexed by state. "
-                "Leave them out."
-            )
-        return finite_index(arm, beta, tol)
-    return two_state_index(arm, beta, table_beliefs(beliefs), tol)
+    beta, tol = checks.beta("beta", beta), checks.positive("tol", tol)
+    route = route_for(checked_arm("arm", arm), beta)
+    return route.index(None if beliefs is None else arm.table_beliefs(beliefs), tol)

@@ -1,19 +1,13 @@
 """Is an arm indexable: does a higher subsidy only ever turn playing into resting?"""
 
-import math
-from dataclasses import replace
-
 from lazybandit.model import checks
-from lazybandit.model.arm import Arm
-from lazybandit.model.finite import FiniteArm, MultiStateArm
-from lazybandit.solvers.finite.verdict import finite_indexability
-from lazybandit.solvers.index import check_kind
+from lazybandit.model.kinds import AnyArm, checked_arm
 from lazybandit.solvers.results import Indexability
-from lazybandit.solvers.two_state.verdict import two_state_verdict
+from lazybandit.solvers.routes import route_for
 
 
 def check_indexability(
-    arm: Arm | FiniteArm | MultiStateArm, beta: float, *, tol: float = 1e-4, margin: bool = True
+    arm: AnyArm, beta: float, *, tol: float = 1e-4, margin: bool = True
 ) -> Indexability:
     """Prove an arm indexable, or look for a violation.
 
@@ -22,7 +16,7 @@ def check_indexability(
     arm
         An arm of any kind.
     beta
-        The discount factor.
+        The discount factor, or 1 for the long-run average.
     tol
         The error allowed in a switching subsidy, relative to the range of the rewards.
     margin
@@ -35,9 +29,5 @@ def check_indexability(
     >>> print(found.verdict, found.proved_by)
     consistent theorem
     """
-    beta, tol = checks.discount("beta", beta), checks.positive("tol", tol)
-    if isinstance(arm, Arm):
-        return two_state_verdict(arm, beta, tol, margin)
-    check_kind(arm)
-    found = finite_indexability(arm, beta, tol)
-    return found if margin else replace(found, margin=math.nan)
+    beta, tol = checks.beta("beta", beta), checks.positive("tol", tol)
+    return route_for(checked_arm("arm", arm), beta).verdict(tol, margin)

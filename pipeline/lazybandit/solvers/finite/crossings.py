@@ -7,17 +7,19 @@ subsidies. A violation is certain where the advantage falls below −e and later
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from lazybandit.compiled import Floats, Ints, inner_kernel
-from lazybandit.solvers.finite.path import Model, Number, follow
+from lazybandit.model.rational import exact
+from lazybandit.model.rewards import RewardScale
+from lazybandit.solvers.finite.path import HasPath, Number
 from lazybandit.solvers.results import CURVE_POINTS, Witness
 
 _DISTINCT = 1000  # switches fewer than this many rounding errors apart count as one, for a margin
 _EARLIEST, _INDEX, _LATEST, _LOWEST, _DEPTH, _MARGIN = range(6)
+_UNSEEN = np.array([[np.inf], [np.nan], [np.inf], [np.inf], [-np.inf], [1.0]])
 
 
 class Crossings(NamedTuple):
@@ -44,84 +46,81 @@ class Crossings(NamedTuple):
         return Crossings._make([*(column[:states] for column in self[:-2]), *self[-2:]])
 
 
-class Scale(NamedTuple):
-    """A model's subsidy x stands for offset + span · x. `number` puts a float in its arithmetic."""
-
-    offset: Number
-    span: Number
-    number: Callable[[float], Number] = float
-
-
 @inner_kernel
 def _record(
     table: Floats,
     order: Ints,
-    ends: tuple[float, float],
-    lines: tuple[Floats, Floats, Floats],
-    rounding: float,
     errors: Floats,
-    distinct: bool,
+    ends: Floats,
+    advantages: Floats,
+    work: Floats,
+    roundings: Floats,
 ) -> tuple[bool, bool]:
-    """Add one piece to `table`. Returns whether its policy ends as a rising or falling step."""
-    (start, stop), (firsts, lasts, work) = ends, lines
+    """Add pieces to `table`. Returns whether each one's policy is a rising, or a falling, step."""
     rising = falling = True
-    played = rested = False
-    for i in order:
-        first, last, error = firsts[i], lasts[i], rounding + errors[i]
-        run = (stop - start) / (first - last)  # the subsidy that lowers the advantage by 1
-        if table[_EARLIEST, i] == np.inf and min(first, last) <= error:
-            table[_EARLIEST, i] = start if first <= error else start + (first - error) * run
-        if max(first, last) > 0:
-            table[_INDEX, i] = stop if last >= 0 else start + first * run
-        if max(first, last) >= -error:
-            table[_LATEST, i] = stop if last >= -error else start + (first + error) * run
-        table[_DEPTH, i] = max(table[_DEPTH, i], min(-table[_LOWEST, i], last - error))
-        table[_LOWEST, i] = min(table[_LOWEST, i], last + error)
-        if distinct and min(first, last) <= rounding and max(first, last) >= -rounding:
-            table[_MARGIN, i] = min(table[_MARGIN, i], work[i])
-        if first + last > 2 * error:
-            played, falling = True, falling and not rested
-        elif first + last < -2 * error:
-            rested, rising = True, rising and not played
+    for k, rounding in enumerate(roundings):
+        start, stop = ends[k], ends[k + 1]
+        played = rested = False
+        distinct = stop - start > _DISTINCT * rounding
+        for i in order:
+            first, last, error = advantages[k, i], advantages[k + 1, i], rounding + errors[i]
+            low, high = min(first, last), max(first, last)
+            if high >= -error:
+                run = (stop - start) / (first - last)  # the subsidy that lowers the advantage by 1
+                if table[_EARLIEST, i] == np.inf and low <= error:
+                    table[_EARLIEST, i] = start if first <= error else start + (first - error) * run
+                if high > 0:
+                    table[_INDEX, i] = stop if last >= 0 else start + first * run
+                table[_LATEST, i] = stop if last >= -error else start + (first + error) * run
+                if distinct and low <= rounding and high >= -rounding:
+                    table[_MARGIN, i] = min(table[_MARGIN, i], work[k, i])
+            else:
+                table[_EARLIEST, i] = min(table[_EARLIEST, i], start)
+            table[_DEPTH, i] = max(table[_DEPTH, i], min(-table[_LOWEST, i], last - error))
+            table[_LOWEST, i] = min(table[_LOWEST, i], last + error)
+            if first + last > 2 * error:
+                played, falling = True, falling and not rested
+            elif first + last < -2 * error:
+                rested, rising = True, rising and not played
     return rising, falling
 
 
-def find_crossings(model: Model, errors: Floats, order: Ints) -> Crossings:
+def find_crossings(model: HasPath, errors: Floats, order: Ints) -> Crossings:
     """Follow the path once. `errors` are those of the model's own advantages, beside rounding."""
-    table = np.full((6, model.states), np.inf)
-    table[_DEPTH], table[_INDEX] = -np.inf, np.nan
+    table = _UNSEEN.repeat(model.states, axis=1)
     rising = falling = True
-    for start, stop, first, last, work, rounding in follow(model):
-        lines = np.asarray(first, float), np.asarray(last, float), np.asarray(work, float)
-        distinct = bool(stop - start > _DISTINCT * rounding)
-        ends = float(start), float(stop)
-        up, down = _record(table, order, ends, lines, float(rounding), errors, distinct)
+    for pieces in model.pieces():
+        ends, advantages, work, rounding = (np.ascontiguousarray(x, float) for x in pieces)
+        up, down = _record(table, order, errors, ends, advantages, work, rounding)
         rising, falling = rising and up, falling and down
-    if not rounding < 1:  # so the path may go on beyond either end
+    if not rounding[-1] < 1:  # so the path may go on beyond either end
         table[_EARLIEST], table[_LATEST] = -np.inf, np.inf
     earliest, index, latest, _, depth, margin = table
-    return Crossings(earliest, index, latest, depth, np.minimum(margin, 1), rising, falling)
+    return Crossings(earliest, index, latest, depth, margin, rising, falling)
 
 
 class _Curve:
     """One state's advantage against the subsidy, in the user's units."""
 
-    def __init__(self, model: Model, state: int, error: float, scale: Scale) -> None:
+    def __init__(self, model: HasPath, state: int, error: float, scale: RewardScale) -> None:
         self._scale = scale
-        pieces = [(p.stop, p.last[state], p.work[state], p.rounding) for p in follow(model)]
-        self._stops, self._lasts, self._works, roundings = zip(*pieces, strict=True)
+        parts = [
+            np.array([p.ends[1:], p.advantages[1:, state], p.work[:, state], p.rounding])
+            for p in model.pieces()
+        ]
+        self._stops, self._lasts, self._works, roundings = np.hstack(parts)
         self._errors = error + np.array(roundings, float)
+        self._number = exact if self._stops.dtype == object else float
 
     def at(self, subsidy: float) -> tuple[float, float]:
         """The advantage and its error."""
-        offset, span, number = self._scale
-        x = (number(subsidy) - offset) / span
+        x, span = self._scale.standard(self._number(subsidy)), self._scale.span
         k = min(bisect_left(self._stops, x), len(self._stops) - 1)
         advantage = self._lasts[k] + (self._stops[k] - x) * self._works[k]
         return float(span * advantage), float(span * self._errors[k])
 
     def user_subsidy(self, x: Number) -> float:
-        return float(self._scale.offset + self._scale.span * x)
+        return float(self._scale.user(x))
 
     def turns(self) -> tuple[float, float]:
         """The subsidies of the trough and the later peak that make the clearest violation."""
@@ -143,7 +142,9 @@ class _Curve:
         return subsidy
 
 
-def find_witness(model: Model, found: Crossings, errors: Floats, scale: Scale) -> Witness | None:
+def find_witness(
+    model: HasPath, found: Crossings, errors: Floats, scale: RewardScale
+) -> Witness | None:
     """The deepest violation, with the model's number for its state, if it survives the error."""
     state = int(found.depth.argmax())
     if not found.depth[state] > 0:

@@ -9,19 +9,20 @@ lowers the discounted number of plays, so no policy comes back, and the last one
 The arithmetic is that of the model: floats, or fractions.
 """
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lazybandit.compiled import Bools
+from lazybandit.compiled import Bools, Floats
 
 Number = Any  # a float or a Fraction
 Numbers = NDArray[Any]
 
 ROUNDING = 8 * float(np.finfo(np.float64).eps)
-_SWITCHES_PER_STATE = 50  # an indexable arm needs one; rounding alone could cause a cycle
+SWITCHES_PER_STATE = 50  # an indexable arm needs one; rounding alone could cause a cycle
 
 
 class Evaluation(NamedTuple):
@@ -29,46 +30,51 @@ class Evaluation(NamedTuple):
 
     advantage: Numbers
     work: Numbers
-    noise: float  # how far rounding leaves the values from solving their equations
+    noise: float  # the most that rounding adds to an advantage
     work_noise: float
 
 
-class Model(Protocol):
-    """A finite arm that can evaluate its policies."""
+class Pieces(NamedTuple):
+    """Successive ranges of subsidies, each with one optimal policy."""
+
+    ends: Numbers
+    advantages: Numbers  # [end, state]
+    work: Numbers  # [piece, state]
+    rounding: Floats  # of each piece's advantages; infinite if the path was lost
+
+
+class HasPath(Protocol):
+    @property
+    def states(self) -> int: ...
+
+    def pieces(self) -> Iterable[Pieces]: ...
+
+
+class Evaluator(ABC):
+    """A finite arm whose path is found by evaluating one policy after another."""
 
     states: int
-    beta: Number
 
+    @abstractmethod
     def evaluate(self, plays: Bools, subsidy: Number) -> Evaluation: ...
 
-
-class Piece(NamedTuple):
-    """A range of subsidies with one optimal policy."""
-
-    start: Number
-    stop: Number
-    first: Numbers  # the advantages at `start`
-    last: Numbers  # and at `stop`
-    work: Numbers
-    rounding: float  # of the advantages; infinite if the path was lost
-
-
-def follow(model: Model) -> Iterator[Piece]:
-    """The pieces from below the first switch to above the last."""
-    plays = np.ones(model.states, np.bool_)
-    subsidy = model.evaluate(plays, 0).advantage.min() - 1  # g is 1 when every state plays
-    reach = 2 / float(1 - model.beta)  # of an error in the equations, into an advantage
-    for switches_left in range(_SWITCHES_PER_STATE * model.states, -1, -1):
-        advantage, work, noise, work_noise = model.evaluate(plays, subsidy)
-        closing = (np.where(plays, work, -work) > work_noise).nonzero()[0]
-        if not (len(closing) and switches_left):
-            rounding = np.inf if plays.any() else reach * (noise + work_noise)
-            yield Piece(subsidy, subsidy + 1, advantage, advantage - work, work, rounding)
-            return
-        distances = advantage[closing] / work[closing]
-        nearest = distances.argmin()
-        width = max(distances[nearest], 0)
-        rounding = reach * (noise + width * work_noise)
-        yield Piece(subsidy, subsidy + width, advantage, advantage - width * work, work, rounding)
-        plays[closing[nearest]] ^= True
-        subsidy += width
+    def pieces(self) -> Iterator[Pieces]:
+        """One at a time, from below the first switch to above the last."""
+        plays = np.ones(self.states, np.bool_)
+        subsidy = self.evaluate(plays, 0).advantage.min() - 1  # g is 1 when every state plays
+        for switches_left in range(SWITCHES_PER_STATE * self.states, -1, -1):
+            advantage, work, noise, work_noise = self.evaluate(plays, subsidy)
+            closing = (np.where(plays, work, -work) > work_noise).nonzero()[0]
+            if last := not (len(closing) and switches_left):
+                width = 1
+            else:
+                distances = advantage[closing] / work[closing]
+                nearest = distances.argmin()
+                width = max(distances[nearest], 0)
+            rounding = np.inf if last and plays.any() else noise + width * work_noise
+            ends, lines = [subsidy, subsidy + width], [advantage, advantage - width * work]
+            yield Pieces(np.array(ends), np.array(lines), work[None], np.array([rounding], float))
+            if last:
+                return
+            plays[closing[nearest]] ^= True
+            subsidy += width

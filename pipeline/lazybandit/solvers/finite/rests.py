@@ -14,7 +14,7 @@ import numpy as np
 
 from lazybandit.compiled import Bools, Floats, Ints, kernel
 from lazybandit.model.finite import MultiStateArm, rest_matrix, stochastic
-from lazybandit.solvers.finite.path import ROUNDING, Evaluation
+from lazybandit.solvers.finite.path import ROUNDING, Evaluation, Evaluator
 
 _SETTLED = 2 * ROUNDING  # beliefs this close are equal but for rounding
 
@@ -45,7 +45,7 @@ def _orbits(moves: Floats, rest: Floats, most: int) -> tuple[Floats, int]:
             return beliefs, period
 
 
-class Rests:
+class Rests(Evaluator):
     """State number n · arm.states + i is the belief n rests after seeing state i."""
 
     def __init__(self, arm: MultiStateArm, rewards: Floats, beta: float, most_rests: int) -> None:
@@ -80,7 +80,8 @@ class Rests:
         policy, loop = plays.reshape(self.depth, -1), self.depth - self._period
         advantage, size = _gains(self.beliefs, loop, self.beta, policy, self.rewards - subsidy)
         work, work_size = _gains(self.beliefs, loop, self.beta, policy, np.ones(policy.shape))
-        return Evaluation(advantage, work, ROUNDING * (size + abs(subsidy)), ROUNDING * work_size)
+        reach = 2 * ROUNDING / (1 - self.beta)  # of rounding in the equations, into an advantage
+        return Evaluation(advantage, work, reach * (size + abs(subsidy)), reach * work_size)
 
 
 @kernel

@@ -5,70 +5,68 @@ resting, at a subsidy known within `tol`. Any other arm is refined: a FiniteArm 
 arithmetic, and a MultiStateArm with more rests. What that does not settle is `undecided`.
 """
 
-from copy import deepcopy
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from lazybandit.compiled import Floats
-from lazybandit.errors import InputError
-from lazybandit.model.finite import RESTS, FiniteArm, MultiStateArm, stochastic
+from lazybandit.model.dynamics import Dynamics
+from lazybandit.model.finite import RESTS, FiniteArm, MultiStateArm
 from lazybandit.model.rational import exact, exact_rows, fractions
-from lazybandit.solvers.finite.crossings import Crossings, Scale, find_crossings, find_witness
-from lazybandit.solvers.finite.dense import Dense
+from lazybandit.model.rewards import RewardScale
+from lazybandit.solvers.finite.crossings import Crossings, find_crossings, find_witness
+from lazybandit.solvers.finite.exact import Exact
 from lazybandit.solvers.finite.path import ROUNDING
+from lazybandit.solvers.finite.process import Process, require_one_class
 from lazybandit.solvers.finite.rests import Rests
+from lazybandit.solvers.finite.tableau import trace
 from lazybandit.solvers.results import Indexability, IndexTable, Verdict, Witness
 
 EXACT_STATES = 32  # beyond this, a path in fractions takes minutes
 _MOST_BELIEFS = (1536, 6144, 24576)  # of a MultiStateArm, in each attempt
 
-_Solved = tuple[Indexability, IndexTable]
-
-
-def finite_indexability(arm: FiniteArm | MultiStateArm, beta: float, tol: float) -> Indexability:
-    return deepcopy(_solve(arm, beta, tol)[0])
-
-
-def finite_index(arm: FiniteArm | MultiStateArm, beta: float, tol: float) -> IndexTable:
-    """By state, or for a MultiStateArm by [state last seen, rests since]."""
-    return deepcopy(_solve(arm, beta, tol)[1])
+# The table holds the subsidy from which each state rests for good, whatever the verdict.
+Solved = tuple[Indexability, IndexTable]
 
 
 @lru_cache(maxsize=4)  # a sweep asks for the table and the verdict in turn
-def _solve(arm: FiniteArm | MultiStateArm, beta: float, tol: float) -> _Solved:
-    if isinstance(arm, FiniteArm):
-        check, table = _in_floats(arm, beta, tol)
-        if check.verdict is Verdict.UNDECIDED and arm.states <= EXACT_STATES:
-            check, table = _in_fractions(arm, beta)
-    elif arm.rho is not None:
-        raise InputError("rho is set, but this method needs a play to show the state.")
-    else:
-        for most in _MOST_BELIEFS:
-            check, table, settled = _with_rests(arm, beta, tol, max(most // arm.states, 2 * RESTS))
-            if settled or check.verdict is not Verdict.UNDECIDED:
-                break
-    if check.verdict is Verdict.VIOLATED:
-        shape = table.index.shape
-        table = IndexTable(table.beliefs, np.full(shape, np.nan), np.full(shape, np.inf), False)
+def solve_seen(arm: FiniteArm, beta: float, tol: float) -> Solved:
+    dynamics, scale, grain = _standard(arm.dynamics(), beta)
+    if beta == 1:
+        require_one_class(dynamics.move)
+    model = trace(Process(tuple(dynamics.move), dynamics.reward, arm.states), beta)
+    errors = np.full(arm.states, grain)
+    found = find_crossings(model, errors, np.arange(arm.states))
+    solved = _judge(found, find_witness(model, found, errors, scale), scale, found.clear(tol))
+    if solved[0].verdict is Verdict.UNDECIDED and arm.states <= EXACT_STATES:
+        with suppress(ZeroDivisionError):  # at β = 1, a policy with two recurrent classes
+            return _in_fractions(arm, beta) or solved
+    return solved
+
+
+@lru_cache(maxsize=4)
+def solve_revealed(arm: MultiStateArm, beta: float, tol: float) -> Solved:
+    """For β < 1 and a play that shows the state. The table is by [state seen, rests since]."""
+    for most in _MOST_BELIEFS:
+        check, table, settled = _with_rests(arm, beta, tol, max(most // arm.states, 2 * RESTS))
+        if settled or check.verdict is not Verdict.UNDECIDED:
+            break
     return check, table
 
 
-def _standard(rewards: Floats, beta: float) -> tuple[Floats, Scale, float]:
-    """Rest and play rewards within [0, 1], their scale, and what their rounding can do to V."""
-    lowest, span = rewards.min(axis=1), float(np.ptp(rewards, axis=1).max())
-    scale = Scale(float(lowest[1] - lowest[0]), span or 1.0)
-    grain = ROUNDING * np.abs(rewards).max() / span / (1 - beta) if span else 0.0
-    return (rewards - lowest[:, None]) / scale.span, scale, grain
+def _standard(dynamics: Dynamics, beta: float) -> tuple[Dynamics, RewardScale, float]:
+    """With standard rewards: their scale, and what their rounding can do to an advantage."""
+    standard, scale, _ = dynamics.standard()
+    size = float(np.abs(dynamics.reward).max()) / scale.span if standard.reward.any() else 0.0
+    return standard, scale, ROUNDING * size / (1 - beta if beta < 1 else 1 / dynamics.states)
 
 
-def _judge(found: Crossings, witness: Witness | None, scale: Scale, clear: bool) -> _Solved:
+def _judge(found: Crossings, witness: Witness | None, scale: RewardScale, clear: bool) -> Solved:
     """`clear` says that the states in `found` leave no room for a violation."""
     verdict = Verdict.VIOLATED if witness else Verdict.CONSISTENT if clear else Verdict.UNDECIDED
-    span = float(scale.span)
-    index = float(scale.offset) + span * found.subsidy
-    error = span * found.error + ROUNDING * np.abs(index)
+    index = scale.user(found.subsidy)
+    error = scale.span * found.error + ROUNDING * np.abs(index)
     check = Indexability(
         verdict,
         margin=float(found.margin.min()),
@@ -80,19 +78,13 @@ def _judge(found: Crossings, witness: Witness | None, scale: Scale, clear: bool)
     return check, IndexTable(None, index, error, verdict is Verdict.CONSISTENT)
 
 
-def _in_floats(arm: FiniteArm, beta: float, tol: float) -> _Solved:
-    rewards, scale, grain = _standard(np.array([arm.R_rest, arm.R_play]), beta)
-    model = Dense(np.array([stochastic(arm.P_rest), stochastic(arm.P_play)]), rewards, beta)
-    errors = np.full(arm.states, grain)
-    found = find_crossings(model, errors, np.arange(arm.states))
-    return _judge(found, find_witness(model, found, errors, scale), scale, found.clear(tol))
-
-
-def _in_fractions(arm: FiniteArm, beta: float) -> _Solved:
+def _in_fractions(arm: FiniteArm, beta: float) -> Solved | None:
     moves = np.array([exact_rows(arm.P_rest), exact_rows(arm.P_play)])
-    model = Dense(moves, fractions(np.array([arm.R_rest, arm.R_play])), exact(beta))
-    errors, scale = np.zeros(arm.states), Scale(0, 1, exact)
+    model = Exact(moves, fractions(np.array([arm.R_rest, arm.R_play])), exact(beta))
+    errors, scale = np.zeros(arm.states), RewardScale(0, 1)
     found = find_crossings(model, errors, np.arange(arm.states))
+    if np.isinf(found.latest).any():
+        return None
     witness = find_witness(model, found, errors, scale)
     clear = bool(found.depth.max() <= 0)
     if clear:  # where the actions tie over a range of subsidies, the index is the least
@@ -104,7 +96,7 @@ def _with_rests(
     arm: MultiStateArm, beta: float, tol: float, most_rests: int
 ) -> tuple[Indexability, IndexTable, bool]:
     """Also says whether the beliefs settled, so that more rests would change nothing."""
-    rewards, scale, grain = _standard(np.array([np.zeros(arm.states), arm.R]), beta)
+    (_, _, rewards, *_), scale, grain = _standard(arm.dynamics(), beta)
     model = Rests(arm, rewards[1], beta, most_rests)
     errors = np.repeat(model.cut_error * rewards.max() + grain, arm.states)
     found = find_crossings(model, errors, model.rewards.argsort(axis=None))

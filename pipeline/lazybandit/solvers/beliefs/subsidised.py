@@ -1,0 +1,113 @@
+"""Any arm at one price of a play: its optimal values, between an upper and a lower bound.
+
+The relaxed process gives the upper bound. Its policy, run as a controller, gives the lower one.
+The nodes grow where the two differ, until they meet at the beliefs asked for.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lazybandit.compiled import Floats
+from lazybandit.solvers.beliefs.nodes import Nodes
+from lazybandit.solvers.finite.path import ROUNDING
+from lazybandit.solvers.finite.process import evaluate, optimise
+
+_MAX_ROUNDS = 60  # of refinement; stopping there leaves wider bounds
+_MOST_NODES = {2: 20_000, 3: 4000}  # by the number of hidden states
+
+
+class Bracket(NamedTuple):
+    """At each belief: rewards − price · plays ≤ the optimal value ≤ upper.
+
+    They are discounted totals, or at β = 1 averages.
+    """
+
+    upper: Floats
+    rewards: Floats  # of one policy
+    plays: Floats
+
+
+def total(beta: float, level: Any, relative: Floats) -> Floats:
+    """A discounted total, or at β = 1 the average."""
+    return np.asarray(level / (1 - beta) + relative if beta < 1 else level + 0 * relative)
+
+
+class Subsidised:
+    def __init__(
+        self, nodes: Nodes, beta: float, price: float, guess: Floats | None = None
+    ) -> None:
+        self.nodes, self.beta, self.price = nodes, beta, price
+        start = np.zeros(nodes.relaxed.rewards.shape[1]) if guess is None else guess
+        self.optimal = optimise(nodes.relaxed, beta, price, start)
+
+    @cached_property
+    def _run(self) -> tuple[Floats, Floats]:
+        """The controller's relative values [state, (rewards, plays)], and its two levels."""
+        policy = self.optimal.plays.repeat(self.nodes.hidden)
+        relative, levels = evaluate(self.beta, *self.nodes.controller.under(policy))
+        # What the levels differ by is taken from the rewards, for any price up to twice this one.
+        doubt = np.ptp(levels, axis=0) + ROUNDING * (1 + np.abs(relative).max(axis=0))
+        return relative, levels[0] - (doubt[0] + (1 + 2 * abs(self.price)) * doubt[1], 0)
+
+    def upper(self, beliefs: Any) -> Floats:
+        """Relative values [action, row]. Rows after the beliefs' own are for an absent arm."""
+        step, (_, relative, level) = self.nodes.relaxed_step(beliefs), self.optimal
+        return step.action_values(self.beta, self.price, relative) - level
+
+    def _lower(self, beliefs: Any) -> Floats:
+        """The controller's relative values [action, belief, (rewards, plays)]."""
+        step, (relative, levels), n = (
+            self.nodes.controller_step(beliefs),
+            self._run,
+            self.nodes.hidden,
+        )
+        values = self.beta * np.array([moves @ relative for moves in step.moves]) - levels
+        values[..., 0] += step.rewards
+        values[1, :, 1] += step.work
+        by_state = values[:, : n * len(beliefs)].reshape(2, len(beliefs), n, 2)
+        return np.asarray((by_state * (beliefs[..., None] if n > 1 else 1)).sum(axis=2))
+
+    def bracket(self, beliefs: Any) -> Bracket:
+        upper = total(
+            self.beta, self.optimal.level, self.upper(beliefs)[:, : len(beliefs)].max(axis=0)
+        )
+        lower = self._lower(beliefs)
+        better = lower[(lower @ (1, -self.price)).argmax(axis=0), np.arange(len(beliefs))]
+        return Bracket(upper, *total(self.beta, self._run[1], better).T)
+
+    def value_gap(self, beliefs: Any) -> float:
+        """The mean distance between the bounds on the optimal value."""
+        upper, rewards, plays = self.bracket(beliefs)
+        return float(np.mean(upper - rewards + self.price * plays))
+
+    def action_gap(self, beliefs: Any) -> float:
+        """The largest distance between the bounds on either action's value.
+
+        At β = 1 only the averages are bounded. The rest is an estimate, from how far the
+        relative values of the two processes disagree.
+        """
+        level = self.optimal.level - float(self._run[1] @ (1, -self.price))
+        gaps = self.upper(beliefs)[:, : len(beliefs)] - self._lower(beliefs) @ (1, -self.price)
+        if self.beta < 1:
+            return max(level / (1 - self.beta) + float(gaps.max()), 0.0)
+        return abs(level) + 3 * float(np.abs(gaps).max())
+
+    def refined(
+        self, sources: Any, gap: Callable[["Subsidised", Any], float], tol: float
+    ) -> "Subsidised":
+        """Add nodes until the `gap` at the beliefs `sources` is within `tol`."""
+        solved, most = self, _MOST_NODES.get(self.nodes.hidden, 2500)
+        for _ in range(_MAX_ROUNDS):
+            old, (plays, values, _) = solved.nodes, solved.optimal
+            if len(old) >= most or gap(solved, sources) <= tol:
+                break
+            tangents = (solved._run[0] @ (1, -self.price)).reshape(-1, old.hidden)[: len(old)]
+            nodes = old.grown(sources, min(len(old), most - len(old)), self.beta, plays, tangents)
+            if nodes is old:
+                break
+            guess = old.relaxed_step(nodes.nodes).action_values(self.beta, self.price, values)
+            solved = Subsidised(nodes, self.beta, self.price, guess.max(axis=0))
+        return solved
