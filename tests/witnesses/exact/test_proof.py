@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
+from lazybandit.model import rational
 from lazybandit.model.rational import exact, exact_rows, rest_moves
 from lazybandit.witnesses.exact import models, proof
 from lazybandit.witnesses.exact.proof import Claim, Outcome, advantage_bounds, prove
@@ -59,9 +60,8 @@ def test_bad_guesses_only_widen_the_bounds(monkeypatch, name, size):
         return [value + Fraction(random.normal(0, size)) for value in guess(*arguments)]
 
     monkeypatch.setattr(proof, "guess_values", spoilt)
-    monkeypatch.setattr(models, "guess_nodes", lambda *_: random.uniform(-1, 2, 9).tolist())
-    if size > 1e-3:
-        monkeypatch.setattr(models, "guess_policy", lambda g, _: random.integers(0, 2, len(g)))
+    grid = {Fraction(x): int(x < 0.5 if size < 1e-3 else x > 0.5) for x in random.uniform(-1, 2, 9)}
+    monkeypatch.setattr(models, "guess_grid", lambda *_: grid)
     for subsidy in claim.subsidies:
         low, high = advantage_bounds(claim, subsidy, effort=0)
         assert low < _true_advantage(claim, subsidy) < high
@@ -74,6 +74,17 @@ def test_a_chain_too_slow_to_unroll_is_still_bracketed():
     low, high = advantage_bounds(Claim(arm, 0.999, arm.P[0], ()), 0.5, effort=0)
     values = lb.value_functions(lb.Arm(0.9999, 0.0001, 0, 1), 0.999, 0.5, [0.9999])
     assert low < values.play[0] - values.rest[0] < high
+
+
+@pytest.mark.parametrize("kind", ["two_state", "multi_state"])
+def test_the_bounds_allow_for_a_rounded_rest(monkeypatch, kind):
+    """With rests rounded to sixteenths, the bounds hold only through their slack."""
+    monkeypatch.setattr(rational, "_GRAIN", 16)
+    arm = lb.Arm(0.83, 0.21, 0, 1, K=2)
+    same = lb.MultiStateArm([[0.83, 0.17], [0.21, 0.79]], [0, 1], K=2)
+    claim = Claim(arm, 0.9, 0.83, ()) if kind == "two_state" else Claim(same, 0.9, same.P[0], ())
+    low, high = advantage_bounds(claim, 0.4, effort=1)
+    assert low < np.subtract(*slow_solver.action_values(arm, 0.9, 0.4, [0.83]))[0] < high
 
 
 def test_a_tie_is_never_proved():

@@ -24,6 +24,7 @@ from lazybandit.solvers.two_state.grid import Moves, moves_from
 
 # Each grid's halvings, and the slack that it must show beyond twice the change from the one before.
 _GRIDS = ((4, 0.4), (5, 0.1), (6, 0.0))
+_EDGE = 2e-3  # nearer to 0 or 1, the grid's wide last cell passes for feedback
 
 
 class Curve(NamedTuple):
@@ -121,6 +122,7 @@ def solve_curve(chain: Chain, beta: float, nodes: Floats) -> Curve:
     _fill(moves_from(chain, nodes, nodes), beta, table, rest)
     _divide(table, rest)
     _eliminate(table, np.append(np.diff(nodes), 1.0), curve)
+    curve.slack[np.minimum(nodes, 1 - nodes) < _EDGE] = 1.0
     return curve
 
 

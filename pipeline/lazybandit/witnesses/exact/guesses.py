@@ -1,19 +1,20 @@
 """Guesses in floating point. Nothing here is trusted: any answer leaves the bounds valid."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from lazybandit.compiled import Floats, Ints
-from lazybandit.model.arm import Arm, reward_scale, standard_beliefs, standard_chain
-from lazybandit.solvers.two_state.grid import moves_from
-from lazybandit.solvers.two_state.subsidised import solve_subsidised
+from lazybandit.model.arm import Arm, standard_form
+from lazybandit.proofs.nodes import nodes_around_q
+from lazybandit.solvers.two_state.fine import FineGrid, refinements
 from lazybandit.witnesses.exact.bounds import Process
 
 _MAX_ROUNDS = 200
-_MOST_NODES = 8000  # each costs some milliseconds in fractions
+_MOST_NODES = 60_000  # each costs about a millisecond
 
 
 class _InFloats:
@@ -31,45 +32,62 @@ class _InFloats:
         self.rewards = np.array([float(action.reward) for action in actions])
         self.firsts = np.arange(0, len(actions), len(process[0]))
 
-    def total(self, policy: Ints, rewards: Floats) -> Floats:
+    def follow(self, policy: Ints) -> Floats:
+        """Its values. They are those of every later call to `total`, for other rewards."""
         system = sparse.eye_array(len(policy), format="csr") - self.flows[self.firsts + policy]
-        values: Floats = spsolve(system, rewards)
+        self._factors = splu(system.T, diag_pivot_thresh=0, options={"SymmetricMode": True})
+        return self.total(self.rewards[self.firsts + policy])
+
+    def total(self, rewards: Floats) -> Floats:
+        values: Floats = self._factors.solve(rewards, "T")
         return np.nan_to_num(values, posinf=0, neginf=0)
 
-    def solve(self) -> tuple[Ints, Floats]:
+    def solve(self, policy: Sequence[int] | None) -> Floats:
         """Policy iteration."""
-        values = np.zeros(len(self.firsts))
-        for done in range(_MAX_ROUNDS):
+        values = self.follow(np.array(policy) if policy else 0 * self.firsts)
+        for _ in range(_MAX_ROUNDS):
             worths = (self.rewards + self.flows @ values).reshape(len(values), -1)
-            policy = worths.argmax(axis=1)
-            if done and (worths.max(axis=1) - values).max() <= 1e-14 * np.abs(worths).max():
+            if worths.shape[1] == 1:
                 break
-            values = self.total(policy, self.rewards[self.firsts + policy])
-        return policy, values
+            if (worths.max(axis=1) - values).max() <= 1e-14 * np.abs(worths).max():
+                break
+            values = self.follow(worths.argmax(axis=1))
+        return values
 
 
-def guess_policy(process: Process, beta: Fraction) -> list[int]:
-    return list(map(int, _InFloats(process, beta).solve()[0]))
-
-
-def guess_values(process: Process, beta: Fraction, effort: int) -> list[Fraction]:
+def guess_values(
+    process: Process, beta: Fraction, effort: int, policy: Sequence[int] | None = None
+) -> list[Fraction]:
     """The optimal values. Each unit of effort corrects them twice by their exact residual."""
     floats = _InFloats(process, beta)
-    values = [Fraction(value) for value in floats.solve()[1]]
+    values = [Fraction(value) for value in floats.solve(policy)]
     for _ in range(2 * effort):
         worths = np.array([[action.worth(beta, values) for action in row] for row in process])
-        residual = (worths.max(axis=1) - values).astype(float)
-        corrections = floats.total(worths.argmax(axis=1), residual)
+        floats.follow(worths.argmax(axis=1))
+        corrections = floats.total((worths.max(axis=1) - values).astype(float))
         values = [value + Fraction(step) for value, step in zip(values, corrections, strict=True)]
     return values
 
 
-def guess_nodes(arm: Arm, beta: float, subsidy: float, belief: float, effort: int) -> list[float]:
-    """Beliefs that make a good grid for valuing both actions at `belief`."""
-    chain, (low, span) = standard_chain(arm), reward_scale(arm)
-    price = min(max((subsidy - low) / span, -1e9), 1e9) if span else 0.0
-    start, ends = np.array([standard_beliefs(arm, belief)]), np.array([0.0, 1.0])
-    successors = np.unique(moves_from(chain, start, ends).share)
-    nodes = solve_subsidised(chain, beta, price, successors, 1e-3 ** (effort + 1)).nodes
-    nodes = nodes[:: 1 + len(nodes) // _MOST_NODES]
-    return list(map(float, standard_beliefs(arm, np.union1d(nodes, successors))))
+def guess_grid(
+    arm: Arm, beta: float, subsidy: float, belief: float, effort: int
+) -> dict[Fraction, int]:
+    """Beliefs that should settle the better action at `belief`, each with its own best action.
+
+    If no grid within the limit will do, this is a small one.
+    """
+    form = standard_form(arm, beta)
+    if not form.scale.span:
+        return dict.fromkeys(map(Fraction, (0, 1)), int(form.scale.low > subsidy))
+    price, nodes = min(max(form.scale.standard(subsidy), -1e9), 1e9), nodes_around_q(form.chain, 3)
+    chosen, share = FineGrid(form.chain, beta, nodes, nodes < 1 - price), 1.6 * 1e-6**effort
+    for grid, advantage, gap in refinements(
+        chosen, price, form.beliefs(belief), _MOST_NODES, share
+    ):
+        size, enough = len(grid.nodes), 1.9 * abs(advantage)
+        if size < _MOST_NODES / 10 or gap < enough:
+            chosen = grid
+        elif gap * size**2 > 2 * enough * _MOST_NODES**2:  # the gap falls as the cells' width²
+            break
+    numerators = np.round(form.beliefs(chosen.nodes) * 2**44).astype(int).tolist()
+    return {Fraction(n, 2**44): int(p) for n, p in zip(numerators, chosen.plays, strict=True)}

@@ -22,7 +22,7 @@ from lazybandit.model.rational import (
     topped_up,
 )
 from lazybandit.witnesses.exact.bounds import Action, Moves, Process
-from lazybandit.witnesses.exact.guesses import guess_nodes, guess_policy
+from lazybandit.witnesses.exact.guesses import guess_grid
 
 _SURE = Fraction(1)
 NEAR = 1e-6  # how closely a witness must name a belief of a MultiStateArm
@@ -32,6 +32,7 @@ class Model(NamedTuple):
     process: Process
     rest: Action  # the two actions at the witness
     play: Action
+    policy: Sequence[int] | None = None  # a guess at each state's best action
 
 
 class Bracket(NamedTuple):
@@ -103,52 +104,61 @@ def two_state(arm: Arm, beta: Fraction, subsidy: Fraction, belief: float, effort
     Below: one policy for the true arm. It remembers a node, acts as the grid would there, and
     moves between nodes as the grid does. Its state is 2 · node + the hidden state.
     """
-    hints = guess_nodes(arm, float(beta), float(subsidy), belief, effort)
-    nodes = sorted({exact(x) for x in (0, 1, belief, *hints) if 0 <= x <= 1})
+    guessed = guess_grid(arm, float(beta), float(subsidy), belief, effort)
+    nodes = sorted({Fraction(0), _SURE, *(x for x in guessed if 0 < x < 1)})
+    policy = [guessed.get(node, 0) for node in nodes]
     stay, rho = fractions([arm.p00, arm.p10]), fractions([arm.rho0, arm.rho1])
     moves, rewards = np.column_stack((stay, 1 - stay)), fractions([arm.R0, arm.R1])
     rest, rest_error = rest_moves(moves, arm.K)
-    # For each action and hidden state: the reward, each feedback's chance, and the transitions.
-    rules = (
-        (np.array([subsidy, subsidy]), [np.array([_SURE, _SURE])], rest),
-        (rewards, [rho, 1 - rho], moves),
-    )
+    # For each action and feedback: [hidden state, next one] has the chance of both.
+    outcomes = ([rest], [like[:, None] * moves for like in (rho, 1 - rho)])
+    earned = ((subsidy, subsidy), tuple(rewards))
 
-    def landing(prior: Fractions, likelihood: Fractions, then: Fractions) -> Moves:
-        """The two nodes around the belief that follows one feedback, with their shares."""
-        chance = prior @ likelihood
-        x = (prior * likelihood / chance if chance else prior) @ then[:, 0]
-        j = min(bisect_right(nodes, x), len(nodes) - 1)
-        share = (x - nodes[j - 1]) / (nodes[j] - nodes[j - 1])
-        return [(1 - share, j - 1), (share, j)]
+    def landings(bad: Fraction, action: int) -> list[tuple[Fraction, int, Fraction]]:
+        """Each feedback's chance, the node below the next belief, and the share of that above."""
+        found = []
+        for (from0, other0), (from1, other1) in outcomes[action]:
+            to_bad = from1 + bad * (from0 - from1)
+            chance = to_bad + other1 + bad * (other0 - other1)
+            x = to_bad / chance if chance else bad
+            j = min(bisect_right(nodes, x), len(nodes) - 1) - 1
+            found.append((chance, j, (x - nodes[j]) / (nodes[j + 1] - nodes[j])))
+        return found
 
-    def on_grid(node: Fraction, action: int) -> Action:
-        prior, (earned, likelihoods, then) = np.array([node, 1 - node]), rules[action]
-        steps = [
-            (prior @ likelihood * share, j)
-            for likelihood in likelihoods
-            for share, j in landing(prior, likelihood, then)
+    def steps(bad: Fraction, action: int, on_arm: bool) -> list[Action]:
+        """The grid's step from a belief, and then perhaps the policy's from each hidden state."""
+        found, (reward0, reward1) = landings(bad, action), earned[action]
+        shared = [
+            move
+            for chance, j, share in found
+            for move in ((chance * (1 - share), j), (chance * share, j + 1))
         ]
-        return Action(prior @ earned, steps)
+        result = [Action(reward1 + bad * (reward0 - reward1), shared)]
+        tosses = [(j, Fraction(round(float(share) * 2**24), 2**24)) for _, j, share in found]
+        for hidden in range(2 * on_arm):
+            tossed = [
+                (chance * share, 2 * node + then)
+                for table, (j, toss) in zip(outcomes[action], tosses, strict=True)
+                for then, chance in enumerate(table[hidden])
+                for share, node in ((1 - toss, j), (toss, j + 1))
+            ]
+            result.append(Action(earned[action][hidden], tossed))
+        return result
 
-    def on_arm(node: Fraction, action: int, bad: Fraction) -> Action:
-        """The policy's step from `node`, when the hidden state is 0 with the chance `bad`."""
-        prior, (earned, likelihoods, then) = np.array([node, 1 - node]), rules[action]
-        truth = np.array([bad, 1 - bad])
-        steps = [
-            (chance * share, 2 * j + hidden)
-            for likelihood in likelihoods
-            for chance, hidden in _moves(truth * likelihood @ then)
-            for share, j in landing(prior, likelihood, then)
+    grid, run = [], []
+    for node, best in zip(nodes, policy, strict=True):
+        both = [steps(node, action, action == best) for action in range(2)]
+        grid.append([each[0] for each in both])
+        run += [[step] for step in both[best][1:]]
+    start, above, below = exact(belief), [], []
+    for on_grid, bad, good in (steps(start, action, True) for action in range(2)):
+        mixed = [(start * p, to) for p, to in bad.moves] + [
+            ((1 - start) * p, to) for p, to in good.moves
         ]
-        return Action(truth @ earned, steps)
-
-    grid = [[on_grid(node, 0), on_grid(node, 1)] for node in nodes]
-    policy = zip(nodes, guess_policy(grid, beta), strict=True)
-    run = [[on_arm(node, action, bad)] for node, action in policy for bad in (_SURE, 1 - _SURE)]
-    start = exact(belief)
+        above.append(on_grid)
+        below.append(Action(on_grid.reward, mixed))
     return Bracket(
-        Model(run, on_arm(start, 0, start), on_arm(start, 1, start)),
-        Model(grid, on_grid(start, 0), on_grid(start, 1)),
+        Model(run, below[0], below[1]),
+        Model(grid, above[0], above[1], policy),
         rest_error / (1 - beta) * _sensitivity(rewards, subsidy, beta),
     )

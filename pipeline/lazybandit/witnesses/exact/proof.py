@@ -47,8 +47,10 @@ def advantage_bounds(claim: Claim, at: float, effort: int) -> Interval | None:
     elif not (bracket := models.multi_state(arm, beta, subsidy, claim.place, effort)):
         return None
     below, above, slack = bracket
-    low, _ = value_bounds(below.process, beta, guess_values(below.process, beta, effort))
-    _, high = value_bounds(above.process, beta, guess_values(above.process, beta, effort))
+    (low, _), (_, high) = (
+        value_bounds(model.process, beta, guess_values(model.process, beta, effort, model.policy))
+        for model in (below, above)
+    )
     return (
         below.play.worth(beta, low) - above.rest.worth(beta, high) - 2 * slack,
         above.play.worth(beta, high) - below.rest.worth(beta, low) + 2 * slack,
