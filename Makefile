@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PAPER := $(patsubst sweeps/%.yaml,%,$(sort $(wildcard sweeps/paper/*.yaml))) sensitivity
 
-.PHONY: demo install test lint bench paper conjecture
+.PHONY: demo install test lint docs bench soak paper conjecture
 
 demo: install
 	$(BIN)/lazybandit sweep demo
@@ -19,6 +19,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build
+
+soak: .venv/installed-dev
+	$(BIN)/python -m tests.soak
 
 bench: .venv/installed-dev
 	$(BIN)/python -m tests.benchmarks $(ARGS)

@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-RATIOS, TABLES = ("indices", "bandits", "sweeps"), ("driver", "start_up")
+RATIOS, TABLES = ("indices", "finite", "bandits", "sweeps"), ("driver", "start_up")
 
 
 def show(header, rows):

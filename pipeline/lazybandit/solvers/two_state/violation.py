@@ -59,7 +59,7 @@ def _witness(coarse: FineGrid, subsidies: Floats, shift: float) -> Witness | Non
         return None
     before = gains[:second, node]
     first = np.flatnonzero(before <= max(before.min(), -50 * depths[second, node]))[-1]
-    belief = _rounded(coarse.nodes[node], np.diff(coarse.nodes)[node - 1] / 10)
+    belief = _rounded(coarse.nodes[int(node)], np.diff(coarse.nodes)[node - 1] / 10)
     step = np.ptp(subsidies) / 2000
     low, high = (_rounded(subsidies[end] + shift, step) for end in (first, second))
 

@@ -61,7 +61,7 @@ def finite(arm: FiniteArm, subsidy: Fraction, state: int) -> Bracket:
         [Action(reward, _moves(row)) for reward, row in both]
         for both in zip(rests, plays, strict=True)
     ]
-    model = Model(process, *process[state])
+    model = Model(process, process[state][0], process[state][1])
     return Bracket(model, model, Fraction(0))
 
 
