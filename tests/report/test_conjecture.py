@@ -2,16 +2,17 @@
 
 import json
 import re
+import shutil
 
 import pytest
-import xarray as xr
 
 from lazybandit.report import write_report
 from lazybandit.report.conjecture.__main__ import main
-from tests.report.stores import UNDECIDED, computed, control, made_up
+from tests.report.stores import DATA, UNDECIDED, computed, made_up, old_store, violate
 
 RANGE = {"low": 0.01, "high": 0.99}
 SAMPLED = dict.fromkeys(("beta", "p00", "p10", "rho0", "rho1"), RANGE)
+VERDICTS = {"compute": ["indexability"]}
 
 
 @pytest.fixture
@@ -23,53 +24,54 @@ def write(tmp_path):
         assert main([*map(str, sources), str(folder)]) == 0
         text = (folder / "README.md").read_text(encoding="utf-8")
         files = {path.relative_to(folder).as_posix() for path in folder.glob("*/*")}
-        assert set(re.findall(r"\]\((.*?)\)", text)) == files
+        assert set(re.findall(r"\]\((.*?)\)", text)) - {"../../docs/theory.md"} == files
+        assert not re.search(r"\b(nan|None)\b", text)
         return text
 
     return run
 
 
-def test_a_sampled_sweep_with_undecided_arms(tmp_path, write):
-    def edit(values, cells):
-        values["verdict"][(cells["beta"] > 0.9) & (cells["K"] == 2)] = UNDECIDED
+def test_it_leads_with_the_map_and_gives_four_shares(tmp_path, write):
+    def sampled(values, cells):
+        values["proved_by"][cells["cell"] < 192] = 1
+        values["verdict"][cells["cell"] >= 240] = UNDECIDED
 
-    config = {**SAMPLED, "samples": 256, "K": [1, 2, "inf"], "compute": ["indexability"]}
-    store = made_up(tmp_path, config, edit)
-    text, data = write(store), xr.open_zarr(store, chunks=None)
-    betas = data.beta.values[data.beta.values > 0.9]
-    assert f"in 768 arms checked. For {betas.size} (" in text and "not a proof" in text
-    assert f"The undecided arms have K = 2, β from {betas.min():.4g} to" in text
-    assert f"Where the {betas.size} undecided arms lie." in text
-    assert f"holds for all {768 - betas.size} two-state arms with a clear verdict" in text
-    assert "A ring marks an undecided arm." in text
-    assert "K = ∞" in (tmp_path / "report/figures/ratio_p00_p10.svg").read_text(encoding="utf-8")
+    def mapped(values, cells):
+        violate(values, (cells["a"] == 0.001) & (cells["b"] == 0.001))
 
-    table = text.partition("The arms with the least margin")[2].split("\n\n")[1]
-    samples = [int(row.split("|")[1]) for row in table.splitlines()[2:]]
-    assert samples == data.margin.min(["K", "arm"]).argsort().values[:10].tolist()
+    steps = [0.001, 0.01, 0.1]
+    boundary = {"let": {"a": steps, "b": steps}, "beta": "1 - b", "p00": "a / 2", "p10": "1 - p00"}
+    (tmp_path / "map").mkdir()
+    text = write(
+        made_up(tmp_path, {**SAMPLED, "samples": 128, "K": [1, 2], **VERDICTS}, sampled),
+        made_up(tmp_path / "map", boundary | VERDICTS, mapped),
+    )
+    assert text.index("(figures/boundary.svg)") < text.index("## What is proved")
+    assert "| 256 | 192 (75%) | 0 (0%) | 48 (18.8%) | 16 (6.25%) |" in text
+    assert "| 9 | 0 (0%) | 1 (11.1%) | 8 (88.9%) | 0 (0%) |" in text
+    assert "The violated arms have 1 − \\|p₀₀ − p₁₀\\| = 0.001 and 1 − β = 0.001." in text
+    assert "1 − β" in (tmp_path / "report/figures/boundary.svg").read_text(encoding="utf-8")
 
 
-def test_real_violations_and_searches(tmp_path, write, client, scheduler_address, command):
-    config = {"beta": [0.9, 0.92, 0.94, 0.95], "K": 2, "compute": ["indexability"]}
-    config |= dict.fromkeys(("p00", "p10", "rho0", "rho1")) | {
-        "arms": [control("three_state_lazy")]
-    }
-    store, _ = computed(tmp_path, config, client)
-    cluster = "cluster=scheduler", f"cluster.address={scheduler_address}"
-    for out, *words in (
-        ("two", "states=2", "evaluations=40", "K=inf"),
-        ("three", "states=3", "evaluations=1500", "K=2", "beta=0.95"),
-    ):
-        assert command("search", *words, "restarts=1", f"out={out}", *cluster).status == 0
-
-    text = write(store, "two", "three")
-    assert "4 of 4 arms checked are not indexable." in text
-    least = json.loads((tmp_path / "two/search.json").read_text())["closest"][0]["relative_margin"]
-    assert f"no violation. The least margin / (1 − β) that it reached is {least:.6f}." in text
+def test_witnesses_are_named_by_their_states_and_can_be_verified(tmp_path, write, client, command):
+    case = json.loads((DATA / "counterexamples.json").read_text())[0]
+    store, _ = computed(tmp_path, {**case["Arm"], "beta": case["beta"], **VERDICTS}, client)
+    text = write(store, DATA / "search-1/two", DATA / "search-1/three")
     assert "It kept 1 witness, and exact arithmetic proves 1." in text
-    assert len(list(tmp_path.glob("report/witnesses/*"))) == 5
-    for name in ("sweep-4", "search2-1"):
-        assert command("verify", f"report/witnesses/{name}.json").status == 0
+    assert "The search used older numerics" in text
+    names = sorted(path.name for path in tmp_path.glob("report/witnesses/*"))
+    assert names == ["three-state-1.json", "two-state-1.json"]
+    for name in names:
+        assert command("verify", f"report/witnesses/{name}").status == 0
+
+
+def test_a_search_of_this_version(tmp_path, write, scheduler_address, command):
+    cluster = "cluster=scheduler", f"cluster.address={scheduler_address}"
+    assert command("search", "evaluations=40", "K=2", "restarts=1", "out=s", *cluster).status == 0
+    (closest,) = json.loads((tmp_path / "s/search.json").read_text())["closest"]
+    text = write(old_store(tmp_path, "arms"), "s")
+    assert f"| {closest['Arm']['rho1']:.5g} |" in text
+    assert "Older verdicts can be wrong." in text.partition("## The sweep")[0]
 
 
 def test_the_html_report_can_share_the_folder(tmp_path, write):
@@ -88,6 +90,7 @@ def test_bad_arguments_cost_nothing(tmp_path, capsys):
     for arguments, message in (
         ([store, out], "holds no verdicts"),
         ([store, tmp_path / "nowhere", out], "search.json is missing or damaged"),
+        ([store, shutil.copytree(DATA / "search-1/two", tmp_path / "two")], "holds results"),
         ([store, tmp_path], "is not an earlier report"),
     ):
         assert main(list(map(str, arguments))) == 2

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from xarray.backends.zarr import ZarrArrayWrapper
 
 from lazybandit.report import write_report
+from lazybandit.store.reading import Store
 from tests.report.browser import Reader
 from tests.report.stores import made_up, violate
 
@@ -30,32 +30,48 @@ def store(tmp_path_factory):
 @pytest.fixture
 def reads(monkeypatch):
     """The size of each array that is read from a store."""
-    sizes, read = [], ZarrArrayWrapper.__getitem__
+    sizes, read = [], Store.values
 
-    def noting(self, key):
-        sizes.append(np.size(values := read(self, key)))
+    def noting(*arguments):
+        sizes.append(np.size(values := read(*arguments)))
         return values
 
-    monkeypatch.setattr(ZarrArrayWrapper, "__getitem__", noting)
+    monkeypatch.setattr(Store, "values", noting)
     return sizes
 
 
 def test_one_cell_in_a_million_is_not_averaged_away(store, reads, browser, tmp_path):
     page = write_report(store, tmp_path)
     assert max(reads) < 10**6 / 2 < sum(reads)  # no variable is loaded whole
-    assert page.stat().st_size < 10e6
+    assert page.stat().st_size < 6e6
     reader = Reader(browser, page)
-    assert reader.answers["Indexability"] == "1 of 1,000,000 arms checked is not indexable."
-    assert "at β = 0.8, K = ∞, p₀₀ = 0.615, p₁₀ = 0.185." in reader.answers["Margin"]
-    assert "90% at worst" in reader.answers["Policies"]
+    verdicts = reader.answers["Indexability"]
+    assert verdicts.startswith("Of 1,000,000 distinct arms, 1 is not indexable")
+    assert "β = 0.8, K = ∞, p₀₀ = 0.615 and p₁₀ = 0.185." in verdicts
+    assert "90% below the bound at worst" in reader.answers["Policies"]
     assert max(tile["gap"] for tile in reader.marks("gaps", "rect")) == 90
-    assert "never an average" in reader.figure("margin").locator("figcaption").text_content()
 
     def crosses(choice):
-        reader.choose("margin", choice)
-        return [(mark["x"], mark["y"], mark["margin"]) for mark in reader.marks("margin", "symbol")]
+        reader.choose("verdicts", choice)
+        return [(mark["panel"], mark["slack"]) for mark in reader.marks("verdicts", "symbol")]
 
-    assert crosses({}) == [("0.605 to 0.625", "0.18 to 0.2", -0.25)]
-    assert crosses({"K": "4"}) == []
-    assert crosses({"across": "β", "up": "K"}) == [("0.8", "∞", -0.25)]
+    assert crosses({}) == [("K = ∞", -0.25)]
+    assert crosses({"β": "0.9"}) == []
+    assert crosses({"across": "β"}) == [("K = ∞", -0.25)]
     assert reader.faults == []
+
+
+def test_a_page_with_every_figure_stays_small(tmp_path):
+    """Each figure fills its share of the page at a few thousand cells."""
+    config = {
+        name: {"start": 0.1, "stop": 0.9, "num": 7} for name in ("p00", "p10", "rho0", "beta")
+    }
+    config |= {"K": [1, 2, 3], "arms": [{"name": "a"}, {"name": "b"}], "sessions": 30}
+    config["compute"] = ["index", "indexability", "values", "bound", "policies", "reward_curve"]
+
+    def edit(values, cells):
+        violate(values, cells["cell"] % 50 == 0)
+        values["policy_value"] += np.random.default_rng(1).random(values["policy_value"].shape)
+
+    store = made_up(tmp_path, {**config, "beliefs": 41}, edit)
+    assert write_report(store, tmp_path / "report").stat().st_size < 6e6

@@ -17,7 +17,7 @@ from tests.report.stores import RIVALS, computed
 SWEEP = {
     "beta": [0.6, 0.8],
     "K": [1, "inf"],
-    "p00": [0.5, 0.7, 0.8],
+    "p00": [0.5, 0.7, 0.9],
     "p10": [0.2, 0.3],
     "R0": 0.25,
     "arms": RIVALS,
@@ -27,8 +27,8 @@ SWEEP = {
     "policies": ["whittle", "myopic", "uniform_random"],
 }
 FIGURES = [
-    *("margin", "margin_ratio", "index_by_K", "index_by_beta"),
-    *("gaps", "policy_values", "cumulative_reward", "share_of_plays"),
+    *("difference", "difference_curves", "gap_curves", "policy_values", "share_of_plays"),
+    *("gaps", "cumulative_reward", "margin", "index_by_K", "index_by_beta"),
 ]
 CELL = {"beta": 0.6, "K": math.inf, "p00": 0.5, "p10": 0.3}
 CHOICE = {"β": "0.6", "K": "∞", "p₀₀": "0.5", "p₁₀": "0.3"}
@@ -71,36 +71,57 @@ def test_every_figure_draws(reader):
     assert all(reader.count(name) >= 3 for name in FIGURES)
 
 
+def gains(data):
+    """Those of whittle over myopic in per cent, with 0 for a tie."""
+    first, second = (data.policy_value.sel(policy=n, drop=True) for n in ("whittle", "myopic"))
+    error = data.policy_difference_stderr.sel(policy="whittle", versus="myopic", drop=True)
+    return (100 * (first / second - 1)).where(abs(first - second) > 2 * error + 1e-9, 0)
+
+
 def test_the_answers_are_the_stores(reader, data):
-    answers = reader.answers
-    assert list(answers) == ["Swept", "Indexability", "Margin", "Policies", "Status"]
-    assert answers["Swept"].startswith("24 cells over β (0.6, 0.8), K (1, ∞), p₀₀ (0.5, 0.7, 0.8)")
-    assert "No violation of indexability was found in 48 arms" in answers["Indexability"]
-    assert "not a proof" in answers["Indexability"]
-    least = data.margin[data.margin.argmin(...)]
-    assert f"least margin is {least.item():.4g}," in answers["Margin"]
-    assert f"“{least.arm.item()}” at β = {least.beta.item()}," in answers["Margin"]
-    gaps = 100 * (1 - data.policy_value / data.lagrangian_bound)
-    mean = gaps.mean(list(CELL))
-    assert f"mean gap to the bound of {mean.min().item():.3g}%" in answers["Policies"]
+    answers, gain = reader.answers, gains(data)
+    assert list(answers) == ["Policies", "Indexability", "Swept", "Status"]
+    assert answers["Swept"].startswith("24 cells over β (0.6, 0.8), K (1, ∞), p₀₀ (0.5, 0.7, 0.9)")
+    assert answers["Indexability"] == "All 28 distinct arms are proved indexable (by a theorem)."
+    assert f"whittle beats myopic in {int((gain > 0).sum())} (by up to" in answers["Policies"]
+    assert f"they tie in {int((gain == 0).sum())}." in answers["Policies"]
+    mean = (100 * (1 - data.policy_value / data.lagrangian_bound)).mean(list(CELL))
+    assert f"is {mean.min().item():.3g}% below the bound on average" in answers["Policies"]
     assert answers["Status"] == "All 24 cells are done."
     shown = {row["policy"]: row["mean gap (%)"] for row in reader.table("policies")}
     assert shown == {policy: f"{gap:.3f}" for policy, gap in mean.to_series().items()}
 
 
-def test_selectors_change_the_margin_map(reader, data):
-    worst = data.margin.min(["beta", "K", "arm"])
-    np.testing.assert_allclose(tiles(reader, "margin", "margin"), worst, SINGLE)
+def test_the_signed_map_has_each_cell(reader, data):
+    drawn = tiles(reader, "difference", "ahead", panel="β = 0.8, K = 1")
+    np.testing.assert_allclose(drawn, gains(data).sel(beta=0.8, K=1), 1e-6)
+    marks = reader.marks("difference", "rect")
+    signs = {(np.sign(m["ahead"]), m["class"]) for m in marks if "class" in m}
+    assert all({1: "+", 0: "tie", -1: "−"}[sign] in text for sign, text in signs)
 
-    reader.choose("margin", {"K": "∞", "arm": "swept"})
-    chosen = data.margin.sel(K=math.inf, arm="swept").min("beta")
-    assert not np.allclose(chosen, worst)
-    np.testing.assert_allclose(tiles(reader, "margin", "margin"), chosen, SINGLE)
 
-    reader.choose("margin", {"across": "K", "up": "β", "p₀₀": "0.7"})
-    turned = data.margin.sel(p00=0.7, arm="swept").min("p10").transpose("K", "beta")
+def test_the_margin_map_shows_only_the_arm_that_varies(reader, data):
+    swept = data.margin.sel(arm="swept")
+    drawn = tiles(reader, "margin", "margin", panel="swept, β = 0.6, K = ∞")
+    np.testing.assert_allclose(drawn, swept.sel(beta=0.6, K=math.inf), SINGLE)
+    assert len(reader.marks("margin", "rect")) == 24
+
+    reader.choose("margin", {"across": "K", "up": "β"})
+    turned = swept.min(["p00", "p10"]).transpose("K", "beta")
+    np.testing.assert_allclose(tiles(reader, "margin", "margin"), turned, SINGLE)
+    reader.choose("margin", {"p₀₀": "0.7"})
+    turned = swept.sel(p00=0.7).min("p10").transpose("K", "beta")
     np.testing.assert_allclose(tiles(reader, "margin", "margin"), turned, SINGLE)
     assert {"∞", "Transitions in a rest, K", "Discount factor, β"} <= {*reader.labels("margin")}
+
+
+def test_gap_curves_have_bars_of_one_standard_error(reader, data):
+    reader.choose("gap_curves", {name: CHOICE[name] for name in ("β", "K", "p₁₀")})
+    cells = data.sel(beta=0.6, K=math.inf, p10=0.3, policy="whittle")
+    bars = [bar for bar in reader.marks("gap_curves", "rule") if bar["policy"] == "whittle"]
+    error = 100 * cells.policy_stderr / cells.lagrangian_bound
+    np.testing.assert_allclose([bar["error"] for bar in bars], error, 1e-6)
+    assert any(text.startswith("Gap to the bound (%)") for text in reader.labels("gap_curves"))
 
 
 def test_the_gap_map_has_the_largest_gap(reader, data):
@@ -117,7 +138,7 @@ def test_index_curves_stand_beside_the_myopic_reward(reader, data):
     reader.choose("index_by_K", {name: CHOICE[name] for name in ("β", "p₀₀", "p₁₀")})
     myopic, *curves = reader.lines("index_by_K")
     assert [point["myopic"] for point in myopic] == pytest.approx(np.linspace(1, 0.25, 11))
-    assert [curve[0]["K"] for curve in curves] == ["1", "∞"]
+    assert [curve[0]["curve"] for curve in curves] == ["K = 1", "K = ∞"]
     expected = data.whittle_index.sel(beta=0.6, p00=0.5, p10=0.3, arm="swept")
     np.testing.assert_allclose([[p["index"] for p in curve] for curve in curves], expected, SINGLE)
     assert {"0.25", "0.75"} <= {*reader.labels("index_by_K")}
@@ -129,14 +150,14 @@ def test_the_figures_of_one_cell(reader, data):
         reader.choose(name, CHOICE)
     points = reader.marks("policy_values", "symbol")
     assert [point["value"] for point in points] == cell.policy_value.values.tolist()
-    assert [point["error"] for point in points] == (2 * cell.policy_stderr).values.tolist()
+    assert [point["error"] for point in points] == cell.policy_stderr.values.tolist()
     rules = reader.marks("policy_values", "rule")
     assert [rule["level"] for rule in rules if "level" in rule] == [cell.lagrangian_bound]
 
     shares = {(m["policy"], m["arm"]): m["value"] for m in reader.marks("share_of_plays", "rect")}
     assert shares == pytest.approx(cell.choice_fraction.to_series().to_dict())
     curves = reader.lines("cumulative_reward")
-    assert len(curves) == 3
+    assert len(curves) == 6  # each policy has a panel, with the best one dashed
     for point in (point for curve in curves for point in curve):
         stored = cell.reward_curve.sel(policy=point["policy"], session=point["session"])
         assert point["value"] == pytest.approx(stored.item())
@@ -170,21 +191,22 @@ def test_each_figure_and_table_has_its_files(reader, report, data):
         assert (folder / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
         marks = ElementTree.parse(folder / f"figures/{name}.svg").iterfind(".//{*}g[@class]")
         assert any("role-mark" in group.get("class") and len(group) for group in marks)
-    assert "never an average" in (folder / "figures/margin.svg").read_text(encoding="utf-8")
+    assert "the largest gap over" in (folder / "figures/gaps.svg").read_text(encoding="utf-8")
 
     tables = reader.page.locator(".table").evaluate_all("all => all.map(t => t.id.slice(6))")
     assert {path.name for path in folder.glob("tables/*")} == {
         f"{name}.{kind}" for name in tables for kind in ("csv", "tex")
     }
-    with (folder / "tables/closest_calls.csv").open(encoding="utf-8-sig") as file:
+    distinct = [*data.margin[..., 0].values.flat, *data.margin[:, :, 0, 0, 1].values.flat]
+    with (folder / "tables/least_margins.csv").open(encoding="utf-8-sig") as file:
         margins = [float(row["margin"]) for row in csv.DictReader(file)]
-    assert margins == np.sort(data.margin, axis=None)[:10].tolist()
+    assert margins == sorted(distinct)[:10]
 
 
 def test_the_page_ends_with_what_makes_it_again(reader, report, data, command, tmp_path):
     (tmp_path / "again.yaml").write_text(reader.page.text_content("#config"), encoding="utf-8")
     again = load_request("again.yaml")
-    record = {**again.config.record(), "compute": sorted(again.quantities)}
+    record = {**again.experiment.record(), "compute": sorted(again.quantities)}
     assert record == json.loads(data.attrs["config"])
     assert f"numpy {np.__version__}" in reader.page.text_content("#versions")
 

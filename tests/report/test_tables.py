@@ -8,7 +8,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 from lazybandit.report import words
-from lazybandit.report.tables import Table, latex_text, show
+from lazybandit.report.tables import Table, WithError, latex_text, show
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_latex_table():
     assert lines[2:] == [
         r"\begin{tabular}{lrr}",
         r"\toprule",
-        r"arm & p$_0$$_0$ & K \\",
+        r"arm & $p_{00}$ & $K$ \\",
         r"\midrule",
         r"a & 0.50 & $\infty$ \\",
         r"b &  & 1,200 \\",
@@ -65,6 +65,20 @@ def test_numbers():
     ]
     assert show(0.9999999, ".6g") == "0.9999999"
     assert [words.number(x, 2) for x in (0.99987, 0.123, 1500.0)] == ["0.99987", "0.12", "1500"]
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "shown"),
+    [
+        (7.345678, 0.00123, "7.3457 ± 0.0012"),
+        (7.345678, 0.0996, "7.35 ± 0.10"),
+        (-12345.6, 234.0, "−12350 ± 230"),
+        (7.345678, 1e-15, "7.34567800 ± 0.00000001"),
+        (7.345678, 0.0, "7.34568"),
+    ],
+)
+def test_a_value_has_the_digits_that_its_error_supports(value, error, shown):
+    assert show(WithError(value, error)) == shown
 
 
 def test_a_share_reads_as_all_or_none_only_when_it_is():

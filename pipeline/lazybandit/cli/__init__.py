@@ -40,6 +40,11 @@ _COMMANDS: dict[str, tuple[Any, ...]] = {
         _STORE,
         ("folder", "?", "DIR", "default: reports/NAME"),
     ),
+    "figure": (
+        "write one figure or table of a store, or list them",
+        _STORE,
+        ("words", "*", "[NAME FILE] [KEY=VALUE]", commands.FIGURE_KEYS),
+    ),
     "export": (
         "write a store as a table or as NetCDF",
         _STORE,

@@ -9,6 +9,11 @@ from lazybandit import wording
 from lazybandit.errors import InputError
 from lazybandit.files.values import scalar
 
+FIGURE_KEYS = (
+    "FILE ends in .pdf, .svg or .png, or for a table in .tex, .csv or .md. A KEY is a dimension, "
+    "as in K=3 or policy=whittle,myopic, or one of width=3.5in, across=AXIS, up=AXIS, "
+    "versus=POLICY and foot=false"
+)
 ARM_KEYS = (
     "p00 and p10, or doppler and outage, and if you like rho0=0 rho1=1 R0=0 R1=1 K=1 beta=0.99 "
     "beliefs=11 tol=1e-4, rest_p00, rest_p10, rest_R0, rest_R1 and availability. A multi-state arm "
@@ -109,6 +114,13 @@ def report(store: str, folder: str | Path | None) -> int:
         parts = Path("/", Store.open(store).attrs["name"]).parts[1:]
         folder = Path("reports", *([part for part in parts if part != ".."] or ["sweep"]))
     _show(wording.table([("Report", str(write_report(store, folder)))]))
+    return 0
+
+
+def figure(store: str, words: list[str]) -> int:
+    from lazybandit.cli.figure import run_figure
+
+    _show(run_figure(store, words))
     return 0
 
 

@@ -6,17 +6,26 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from lazybandit.store.export import spreadsheet_text
 
-TableValue = str | int | float | None  # None and NaN are blank
+
+class WithError(NamedTuple):
+    """A value and its standard error, which is 0 for an exact one."""
+
+    value: float
+    error: float
+
+
+TableValue = str | int | float | WithError | None  # None and NaN are blank
 
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
         # At the start of a row, [ and * would be read as arguments of the \\ before them.
         **{character: "{" + character + "}" for character in "[]*"},
-        **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
+        **{chr(0x2080 + digit): f"$_{{{digit}}}$" for digit in range(10)},
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
         "^": r"\textasciicircum{}",
@@ -25,6 +34,7 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
         "β": r"$\beta$",
         "η": r"$\eta$",
+        "γ": r"$\gamma$",
         "λ": r"$\lambda$",
         "π": r"$\pi$",
         "ρ": r"$\rho$",
@@ -34,7 +44,10 @@ _LATEX = str.maketrans(
         "≥": r"$\ge$",
         "×": r"$\times$",
         "−": "$-$",
+        "→": r"$\to$",
         "–": "--",
+        "“": "``",
+        "”": "''",
     }
 )
 
@@ -50,13 +63,31 @@ def markdown_text(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    return one_line(text).translate(_LATEX)
+    """Text as typed, except that a symbol such as p₀₀ or K becomes mathematics."""
+    parts = re.split(r"((?<![^\W_])[A-Za-zγρ][₀-₉]+|^[A-Z]$)", one_line(text))
+    for at, part in enumerate(parts):
+        parts[at] = part.translate(_LATEX)
+        if at % 2:
+            parts[at] = "$" + parts[at].replace("}$$_{", "").replace("$", "") + "$"
+    return "".join(parts)
+
+
+def _with_error(value: float, error: float) -> str:
+    """Two digits of the error, and the value to the same place, but to at most nine digits."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return show(value, "#.6g")
+    places = 1 - math.floor(math.log10(error := max(float(f"{error:.1e}"), 1e-300)))
+    places = min(places, 8 - math.floor(math.log10(abs(value) or error)))
+    shown = (round(number, places) for number in (value, max(error, 10.0**-places)))
+    return " ± ".join(show(float(number), f".{max(places, 0)}f") for number in shown)
 
 
 def show(value: TableValue, style: str = ".4g") -> str:
     """An entry as a reader sees it. `style` is the format of a float."""
     if isinstance(value, str):
         return value
+    if isinstance(value, WithError):
+        return _with_error(*value)
     if value is None or math.isnan(value):
         return ""
     text = f"{value:,}" if isinstance(value, int) else format(value, style)
@@ -111,14 +142,20 @@ class Table:
         return "\n".join(lines) + "\n"
 
     def csv(self) -> str:
-        text, columns = io.StringIO(), self.columns
-        rows: list[Sequence[TableValue]] = [columns]
-        rows += ([row.get(column) for column in columns] for row in self.rows)
+        """Every digit. A standard error has a column of its own."""
+        text, columns = io.StringIO(), dict[str, list[str | float | None]]()
+        for name in self.columns:
+            entries = [row.get(name) for row in self.rows]
+            columns[name] = [x.value if isinstance(x, WithError) else x for x in entries]
+            errors: list[str | float | None] = [getattr(x, "error", None) for x in entries]
+            if any(error is not None for error in errors):
+                columns[f"{name}, standard error"] = errors
+        rows = [list(columns), *zip(*columns.values(), strict=True)]
         csv.writer(text).writerows([_for_spreadsheet(entry) for entry in row] for row in rows)
-        return text.getvalue()
+        return "\ufeff" + text.getvalue()  # without the mark, Excel garbles the Greek letters
 
 
-def _for_spreadsheet(entry: TableValue) -> TableValue:
+def _for_spreadsheet(entry: str | float | None) -> str | float | None:
     if isinstance(entry, str):
         return spreadsheet_text(entry)
     return None if entry is None or math.isnan(entry) else entry

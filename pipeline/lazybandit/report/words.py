@@ -1,50 +1,67 @@
 """How parameters, numbers and lists are put into words."""
 
+import json
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from lazybandit.experiment.parameters import describe
 from lazybandit.report.tables import show
 
-_SYMBOLS = {
-    "beta": "β",
-    "p00": "p₀₀",
-    "p10": "p₁₀",
-    "rho0": "ρ₀",
-    "rho1": "ρ₁",
-    "R0": "R₀",
-    "R1": "R₁",
-}
-_MEANINGS = {
-    "beta": "Discount factor",
-    "K": "Transitions in a rest",
-    "p00": "P(bad → bad)",
-    "p10": "P(good → bad)",
-    "rho0": "P(ACK | bad)",
-    "rho1": "P(ACK | good)",
-    "R0": "Reward when bad",
-    "R1": "Reward when good",
-}
+SLACK = (
+    "The slack is 1 where playing gets steadily worse as the belief worsens, and negative where a "
+    "threshold policy fails."
+)
+MARGIN = "The margin is the least marginal work at a switch. It does not decide indexability."
+_EVENTS = {"p₀₀": "bad → bad", "p₁₀": "good → bad", "ρ₀": "ACK | bad", "ρ₁": "ACK | good"}
+# Vega keeps labels as the keys of JavaScript objects, which have these already.
+_RESERVED = frozenset(
+    {"__proto__", "constructor", "hasOwnProperty", "isPrototypeOf", "propertyIsEnumerable"}
+    | {"toLocaleString", "toString", "valueOf"}
+    | {f"__{verb}{noun}__" for verb in ("define", "lookup") for noun in ("Getter", "Setter")}
+)
 
 
 def symbol(parameter: str) -> str:
-    if parameter.startswith("assumed_"):
-        return "assumed " + symbol(parameter.removeprefix("assumed_"))
-    return _SYMBOLS.get(parameter, parameter)
+    return describe(parameter).symbol
 
 
 def title(parameter: str) -> str:
     """The name of a parameter along the edge of a figure."""
-    if parameter in _MEANINGS:
-        return f"{_MEANINGS[parameter]}, {symbol(parameter)}"
-    return symbol(parameter)[0].upper() + symbol(parameter)[1:]
+    short, meaning = symbol(parameter), capital(describe(parameter).description)
+    if events := [event for name, event in _EVENTS.items() if name in short]:
+        return f"{short} = P({events[0]})"
+    if short.lower() in meaning.lower().split():
+        return short if meaning.endswith(short) else meaning
+    return short if len(meaning) > 36 else f"{meaning}, {short}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def literal(value: object) -> str:
+    """Texts and numbers in a Vega expression, where they stay data."""
+    return json.dumps(value)
+
+
+def chart_labels(names: Iterable[str]) -> list[str]:
+    """The names, with spaces added to any that a chart would confuse with something else."""
+    labels: list[str] = []
+    for name in names:
+        while name in _RESERVED or name in labels:
+            name += " "
+        labels.append(name)
+    return labels
 
 
 def number(value: float, digits: int = 6) -> str:
     """A parameter's value. Just below 1, the digits are counted after the nines."""
     if 0.9 < value < 1:
         digits += math.floor(-math.log10(1 - value))
-    return f"{value:.0f}" if 1 <= value < 1e9 and value % 1 == 0 else show(value, f".{digits}g")
+    elif 1 <= abs(value) < 1e9:  # and a whole number is written out
+        digits = max(digits, len(f"{abs(value):.0f}"))
+    return show(float(value), f".{digits}g")
 
 
 def span(low: float, high: float, digits: int = 3) -> str:

@@ -2,123 +2,125 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lazybandit.errors import InputError
 from lazybandit.report import words
-from lazybandit.report.data.verdicts import LISTED, RATIO
-from lazybandit.report.tables import Table, TableValue, show
+from lazybandit.report.data.verdicts import LISTED
+from lazybandit.report.tables import Table, TableValue
 from lazybandit.solvers.results import Witness
 from lazybandit.wording import counted
 
-SearchItem = dict[str, Any]  # an entry of "closest" in search.json
+ArmRecord = dict[str, Any]  # an arm's fields under the name of its kind, and "beta"
 RECORD = "search.json"
-_FORMAT_VERSION = 1
+_VERSIONS = (1, 2)  # 2 adds the slack
 _RANGES = ("beta", "p00", "p10", "rho0", "rho1")
+_NUMBERS = {2: "two", 3: "three", 4: "four", 5: "five"}
 
 
-def _arm(entry: SearchItem) -> SearchItem:
-    arm: SearchItem = entry.get("Arm") or entry["MultiStateArm"]
-    return arm
+def _fields(record: ArmRecord) -> dict[str, Any]:
+    (kind,) = record.keys() & {"Arm", "MultiStateArm", "FiniteArm"}
+    return {"beta": record["beta"], **record[kind]}
+
+
+def _kind(states: int) -> str:
+    return f"{_NUMBERS.get(states, states)}-state"
+
+
+def _numbers(record: ArmRecord) -> dict[str, float]:
+    """The single numbers of an arm, but the rewards of a two-state one, which do not matter."""
+    fields = _fields(record).items()
+    single = ((name, x) for name, x in fields if not isinstance(x, list | dict | None))
+    return {name: float(x) for name, x in single if name not in ("R0", "R1")}
+
+
+class Counterexample(NamedTuple):
+    record: ArmRecord
+    witness: Witness
+    text: str  # of its witness file
+    proved: bool | None  # in exact arithmetic; None if that was not tried
+
+    @property
+    def kind(self) -> str:
+        tables = [x for x in _fields(self.record).values() if isinstance(x, list)]
+        return _kind(2 if "Arm" in self.record else len(tables[0]))
+
+    @property
+    def setting(self) -> str:
+        return words.setting(_numbers(self.record))
 
 
 class SearchRecord:
-    """The record of one search. `closest` has its closest calls, the worst first."""
+    """The record of one search, with its first `most` counterexamples."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, most: int) -> None:
         path = folder / RECORD
         try:
-            self._record: dict[str, Any] = json.loads(path.read_bytes())
-            version = self._record["version"]
-        except (OSError, ValueError, KeyError, TypeError):
+            self._record = record = json.loads(path.read_bytes())
+            if record["version"] not in _VERSIONS:
+                raise InputError(f"{path} has the newer format {record['version']}. Upgrade.")
+            self.command, self.kind = record["command"], _kind(record["states"])
+            self._violated = [each for each in record["closest"] if each["verdict"] == "violated"]
+            self.counterexamples = [_counterexample(each, folder) for each in self._violated[:most]]
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(
-                f"{path} is missing or damaged. Give a folder that `lazybandit search` wrote."
+                f"{getattr(error, 'filename', None) or path} is missing or damaged. "
+                "Give a folder that `lazybandit search` wrote."
             ) from None
-        if version != _FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format {version}, but this version reads only {_FORMAT_VERSION}. "
-                "Run the search again."
-            )
-        self.command: str = self._record["command"]
-        self.two_state = self._record["states"] == 2
-        self.kind = {2: "two-state", 3: "three-state"}.get(self._record["states"], "multi-state")
-        self.closest: list[SearchItem] = self._record["closest"]
-        self.violations = [entry for entry in self.closest if entry["verdict"] == "violated"]
 
-    def outcome(self) -> str:
-        text = f"A search through {self._record['evaluations']:,} {self.kind} arms found "
-        if self.violations:
-            proved = sum(entry["proved"] for entry in self.violations)
-            kept = counted(len(self.violations), "witness", "witnesses")
-            text += f"some not indexable. It kept {kept}, and exact arithmetic proves {proved}."
-            if not self.two_state:
-                text += " Such arms lie outside the conjecture, and show that the check can say no."
-            return text
-        text += "no violation"
-        if undecided := self._record["verdicts"]["undecided"]:
-            text += f", and left {undecided:,} undecided"
-        ratios = [e["relative_margin"] for e in self.closest if e["relative_margin"] is not None]
-        return text + (
-            f". The least {RATIO} that it reached is {show(min(ratios), '.6f')}." if ratios else "."
-        )
-
-    def method(self) -> str:
+    def story(self) -> str:
+        """What it tried, and what it found."""
         record, config = self._record, self._record["config"]
         ranges = [
-            f"{words.symbol(name)} from {' to '.join(words.number(end) for end in config[name])}"
-            for name in (_RANGES if self.two_state else _RANGES[:1])
-            if isinstance(config.get(name), list)
+            f"{words.symbol(name)} {words.span(ends[0], ends[1], 6)}"
+            for name in _RANGES
+            if (ends := _ends(config.get(name)))
         ]
         ranges.append(f"K in {{{', '.join(map(words.nested, config['K']))}}}")
-        verdicts = words.listed(f"{count:,} {word}" for word, count in record["verdicts"].items())
-        starts = counted(record["restarts"], "random start")
-        return (
-            f"An optimiser drove {RATIO} down from {starts}, with {words.listed(ranges)}. "
-            f"Of the arms that it tried, the verdicts were {verdicts}."
+        verdicts = words.listed(f"{n:,} {word}" for word, n in record["verdicts"].items())
+        text = (
+            f"From {counted(record['restarts'], 'random start')}, it tried "
+            f"{counted(record['evaluations'], 'arm')} with {words.listed(ranges)}: {verdicts}."
+        )
+        if self._violated:
+            proved = sum(each["proved"] for each in self._violated)
+            kept = counted(len(self._violated), "witness", "witnesses")
+            text += f" It kept {kept}, and exact arithmetic proves {proved}."
+        if self.kind != _kind(2):
+            return f"{text} Arms with more than two states lie outside the conjecture."
+        older = " The search used older numerics, whose verdicts can be wrong."
+        return text + older * bool(record["version"] == 1)
+
+    def tables(self) -> list[Table]:
+        """The closest calls of the starts that ended without a violation."""
+        calls = [each for each in self._record["closest"] if each["verdict"] != "violated"]
+        measures = [n for n in ("slack", "margin") if any(c.get(n) is not None for c in calls)]
+        rows: list[dict[str, TableValue]] = [
+            {words.symbol(name): value for name, value in _numbers(call).items()}
+            | {name: call[name] for name in ("verdict", *measures)}
+            for call in calls[:LISTED]
+        ]
+        part = words.part(len(rows), len(calls))
+        caption = f"The closest call of each start that found no violation{part}."
+        return [Table(rows, {words.symbol(n): ".5g" for n in _RANGES}, caption=caption)] * bool(
+            rows
         )
 
-    def table(self) -> Table:
-        rows: list[dict[str, TableValue]] = []
-        for entry in self.closest[:LISTED]:
-            arm = _arm(entry)
-            place = {"beta": entry["beta"], "K": arm["K"]} | {
-                n: arm[n] for n in _RANGES if n in arm
-            }
-            row: dict[str, TableValue] = {words.symbol(name): float(v) for name, v in place.items()}
-            rows.append(
-                row
-                | {
-                    "verdict": entry["verdict"],
-                    "margin": entry["margin"],
-                    RATIO: entry["relative_margin"],
-                }
-            )
-        formats = {words.symbol(name): ".5g" for name in _RANGES} | {
-            "margin": "#.4g",
-            RATIO: "#.7g",
-        }
-        part = words.part(len(rows), len(self.closest))
-        return Table(rows, formats, caption=f"The closest calls, one from each start{part}.")
 
-    def arm(self, entry: SearchItem) -> tuple[str, str]:
-        """β and K, and then a sentence on the rest of the arm."""
-        others = dict(_arm(entry))
-        lead = words.setting({"beta": entry["beta"], "K": float(others.pop("K"))})
-        values = (f"{words.symbol(name)} = {words.nested(v)}" for name, v in others.items())
-        return lead, f"Rounded, the arm has {words.listed(values)}. "
+def _ends(given: Any) -> list[float]:
+    if isinstance(given, dict):
+        return [given["low"], given["high"]]
+    return given if isinstance(given, list) else []
 
-    def witness(self, entry: SearchItem) -> Witness:
-        found = entry["witness"]
-        curve = np.array(found["curve_subsidies"]), np.array(found["curve_advantages"])
-        ends = tuple(found["subsidies"]), tuple(found["advantages"])
-        return Witness(*ends, found["error"], *curve, belief=found["belief"])
 
-    def witness_file(self, entry: SearchItem) -> str:
-        path = self.folder / Path(entry["file"]).name
-        try:
-            return path.read_text(encoding="utf-8")
-        except (OSError, ValueError):
-            raise InputError(f"{path} is missing or damaged. Run the search again.") from None
+def _counterexample(item: ArmRecord, folder: Path) -> Counterexample:
+    found = item["witness"]
+    curve = np.array(found["curve_subsidies"]), np.array(found["curve_advantages"])
+    ends = tuple(found["subsidies"]), tuple(found["advantages"])
+    witness = Witness(*ends, found["error"], *curve, belief=found["belief"])
+    text = (folder / Path(item["file"]).name).read_text(encoding="utf-8")
+    return Counterexample(item, witness, text, item["proved"])

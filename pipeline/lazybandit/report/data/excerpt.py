@@ -1,27 +1,24 @@
-"""A few cells of a store, small enough for the page, for figures that show one cell at a time."""
+"""A few cells of a store, small enough for the page, for figures that show exact values."""
 
+import itertools
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from lazybandit.compiled import Ints
+from lazybandit.experiment.cells import Cell
 from lazybandit.report import words
-from lazybandit.report.data.cubes import shrink
-from lazybandit.report.data.scan import MOST_BINS, StoreScan
-from lazybandit.report.figures.figure import Figure
-from lazybandit.report.figures.style import Spec
+from lazybandit.report.data.axes import PlotAxis
+from lazybandit.report.data.bins import MOST_BINS, shrink
+from lazybandit.report.data.scan import StoreScan
+from lazybandit.report.data.view import StoreView
 
 MOST_ARMS = 20
-_MOST_SAMPLES, _FEWEST_CURVES = 12, 4
-# Vega keeps labels as the keys of JavaScript objects, which have these already.
-_RESERVED = frozenset(
-    {"__proto__", "constructor", "hasOwnProperty", "isPrototypeOf", "propertyIsEnumerable"}
-    | {"toLocaleString", "toString", "valueOf"}
-    | {f"__{verb}{noun}__" for verb in ("define", "lookup") for noun in ("Getter", "Setter")}
-)
+_MOST_SAMPLES, _MOST_REPEATS = 12, 1000
+_POOLED = 50  # times the budget may be read, where repeats are averaged before they are drawn
 
 
 def spread(size: int, most: int, including: int | None = None) -> Ints:
@@ -32,38 +29,26 @@ def spread(size: int, most: int, including: int | None = None) -> Ints:
     return positions
 
 
-def _chart_labels(names: Iterable[str]) -> list[str]:
-    """The names, with spaces added to any that a chart would confuse with something else."""
-    labels: list[str] = []
-    for name in names:
-        while name in _RESERVED or name in labels:
-            name += " "
-        labels.append(name)
-    return labels
-
-
 @dataclass
 class Excerpt:
+    view: StoreView
     data: xr.Dataset  # in memory, with a text label at each position of an axis
-    positions: dict[str, Ints]  # in the store, of the cells and arms that were read
-    choice: dict[str, int]  # in `data`, of the featured cell
+    keys: dict[str, str]  # the name in `data` of each dimension of the sweep
+    positions: dict[str, Ints]  # in the view, of the cells and arms that were read
+    featured: dict[str, int]  # the position in `data` of the featured cell
     note: str  # on what was left out
 
-    def figures(
-        self, name: str, title: str, caption: str, spec: Spec, drawn: Collection[str] = ()
-    ) -> list[Figure]:
-        """A figure with a selector for each axis that is not drawn, or none if it would be empty.
-
-        It opens as near the featured cell as it can, and still have something to show.
-        """
-        choice = {dim: at for dim, at in self.choice.items() if dim not in drawn}
-        main = next(iter(self.data.values())).transpose(*choice, ...).values
-        known = np.argwhere(np.isfinite(main).reshape(*main.shape[: len(choice)], -1).any(axis=-1))
-        if not len(known):
-            return []
-        nearest = known[np.abs(known - list(choice.values())).sum(axis=1).argmin()]
-        choice = dict(zip(choice, nearest.tolist(), strict=True))
-        return [Figure(name, title, caption + self.note, spec, self.data, choice)]
+    def each_cell(self, measure: Callable[[Cell | None], object], *dims: str) -> xr.Variable:
+        """A measure of each cell's bandit, without the dimensions along which it is constant."""
+        places = itertools.product(*(self.positions[dim] for dim in self.keys))
+        values = [measure(self.view.cell(dict(zip(self.keys, at, strict=True)))) for at in places]
+        shape = [len(self.positions[dim]) for dim in self.keys]
+        array = np.array(values, dtype=np.float64)
+        found = xr.Variable([*self.keys.values(), *dims], array.reshape((*shape, *array.shape[1:])))
+        for key in self.keys.values():
+            if (found == (first := found.isel({key: 0}))).all():
+                found = first
+        return found
 
 
 def excerpt(
@@ -71,36 +56,52 @@ def excerpt(
     names: Mapping[str, str],
     budget: int,
     keep: Mapping[str, Ints] = {},
-    most: Mapping[str, int] = {},
+    drawn: Mapping[PlotAxis, int] = {},
+    pooled: Sequence[str] = (),
 ) -> Excerpt:
     """Read about `budget` numbers of some variables, renamed by `names`.
 
-    `keep` has positions along dimensions that are not axes, and `most` limits the axes with curves.
+    `keep` has positions along dimensions that are not axes. Each axis in `drawn` has up to the
+    given number of values, whatever the budget, and so do the dimensions in `pooled`.
     """
-    sweep = scan.sweep
-    featured = sweep.position(scan.featured)
-    data = sweep.data[list(names)].reset_coords(drop=True).rename(names).isel(keep)
-    each = sum(variable.size // sweep.cells for variable in data.values())
-    floors = [_FEWEST_CURVES if dim in most else 1 for dim in sweep.sizes]
-    most = {"sample": _MOST_SAMPLES, **most}
-    limits = [min(size, most.get(dim, MOST_BINS)) for dim, size in sweep.sizes.items()]
-    picked = {
-        dim: spread(sweep.sizes[dim], count, featured[dim])
-        for dim, count in zip(sweep.sizes, shrink(limits, budget / each, floors), strict=True)
-    }
+    view = scan.view
+    featured = view.position(scan.featured)
+    data = view.data[list(names)].reset_coords(drop=True).isel(keep)
+    each = sum(variable.size // view.cells for variable in data.values())
+    picked = {dim: spread(view.sizes[dim], _MOST_REPEATS) for dim in pooled}
+    each *= max(1, math.prod(map(len, picked.values())) // _POOLED)
+    for axis, most in drawn.items():
+        order = np.argsort(axis.values, kind="stable")
+        picked[axis.dims[0]] = order[spread(order.size, most)]
+        each *= min(order.size, most)
+    free = [dim for dim in view.sizes if dim not in picked]
+    limits = [min(view.sizes[d], _MOST_SAMPLES if d == "sample" else MOST_BINS) for d in free]
+    for dim, count in zip(free, shrink(limits, budget / each), strict=True):
+        picked[dim] = spread(view.sizes[dim], count, featured[dim])
     data = data.isel(picked).load()
-    labels = {dim: [sweep.label(dim, at) for at in picked[dim]] for dim in picked}
-    choice = {dim: picked[dim].tolist().index(at) for dim, at in featured.items()}
+    for name, variable in data.items():
+        if variable.dtype.kind == "i":
+            data[name] = variable.where(variable != view.store.arrays[str(name)].fill_value)
 
+    axes = {axis.name: axis for axis in view.parameters}
+    keys = {dim: axes[dim].key if dim in axes else dim for dim in view.sizes}
+    coords = {
+        dim: (dim, [view.label(dim, at) for at in picked[dim]], {"label": dim})
+        for dim in view.sizes
+    }
+    for dim in coords.keys() & axes.keys():
+        coords[dim][2]["label"] = axes[dim].symbol
+    start = {keys[dim]: int(np.abs(picked[dim] - at).argmin()) for dim, at in featured.items()}
     parts = []
-    if (cells := math.prod(map(len, picked.values()))) < sweep.cells:
-        parts.append(f"{cells:,} of the {sweep.cells:,} cells")
-    if "arm" in data.dims:
-        picked["arm"] = keep.get("arm", np.arange(len(sweep.arms)))
-        labels["arm"], choice["arm"] = _chart_labels(sweep.arms[at] for at in picked["arm"]), 0
-        if (arms := len(picked["arm"])) < len(sweep.arms):
-            some = f"{arms} of the {len(sweep.arms):,} arms"
-            parts.append(some if arms > 1 else f"the arm “{labels['arm'][0]}”")
-    coords = {dim: (dim, labels[dim], {"label": words.symbol(dim)}) for dim in labels}
+    if (cells := math.prod(map(len, picked.values()))) < view.cells:
+        parts.append(f"{cells:,} of the {view.cells:,} cells")
+    for dim, labels in (("arm", view.arms), ("policy", view.policies)):
+        if dim in data.dims:
+            picked[dim] = keep.get(dim, np.arange(len(labels)))
+            coords[dim] = dim, words.chart_labels(labels[at] for at in picked[dim]), {"label": dim}
+    if "arm" in picked and (arms := len(picked["arm"])) < len(view.arms):
+        some = f"{arms} of the {len(view.arms):,} arms"
+        parts.append(some if arms > 1 else f"the arm “{coords['arm'][1][0]}”")
     note = f" This figure covers {words.listed(parts)}." if parts else ""
-    return Excerpt(data.assign_coords(coords), picked, choice, note)
+    data = data.assign_coords(coords).rename(keys).rename(names)
+    return Excerpt(view, data, keys, picked, start, note)

@@ -1,6 +1,9 @@
-"""What a sweep says about the conjecture: counts gathered block by block, then put into words."""
+"""The verdicts of a sweep: counts gathered block by block, then put into words.
 
-from collections import Counter
+An arm that recurs in many cells, as a fixed rival does, counts once.
+"""
+
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,296 +11,202 @@ import numpy as np
 
 from lazybandit.compiled import Bools, Floats, Ints
 from lazybandit.report import words
-from lazybandit.report.data.cubes import KEEP, UNDECIDED, VIOLATED
 from lazybandit.report.data.view import CellBlock, StoreView
 from lazybandit.report.tables import Table, TableValue, show
 from lazybandit.wording import counted
 
-VARIABLES = (
-    "verdict",
-    "margin",
-    "threshold_policy",
-    "resolution",
-    "verdict_error",
-    "theorem1",
-    "theorem2",
-)
-RATIO = "margin / (1 − β)"
-RATIO_EDGES = 10 ** (np.arange(-20, 61) / 10)  # of the histogram; the end bins take all beyond
+VARIABLES = ("verdict", "proved_by", "slack", "margin", "threshold_policy", "resolution")
 LISTED = 10  # rows in a table of arms
 MOST_WITNESSES = 100
-_MOST_MAPPED = 4  # arms that a map's selector offers one by one
-_VERDICTS = ("consistent", "undecided", "violated")  # in the order of `alarm`
+# An arm's outcome is its place here, from the best to the worst.
+OUTCOMES = ["proved by a theorem", "proved by an enclosure", "only consistent"]
+OUTCOMES += ["undecided", "violated"]
+THEOREM, ENCLOSURE, CONSISTENT, UNDECIDED, VIOLATED = range(len(OUTCOMES))
 
 
 class CheckedArm(NamedTuple):
-    """One arm of one cell. Calls sort from the worst."""
+    """One arm of one cell. They sort from the worst."""
 
     rank: float
     cell: int
     arm: int
-    verdict: str
+    outcome: int
+    slack: float
     margin: float
-    ratio: float
 
 
-def rounding_allowance(beta: Floats) -> Floats:
-    """How far margin / (1 − β) may fall below 1 through rounding alone.
-
-    Marginal work is a difference of sums of size 1/(1 − β), from a linear system whose condition
-    number is of that size too, and the ratio divides by 1 − β once more.
-    """
-    return np.maximum(1e-6, np.finfo(np.float64).eps / (1 - beta) ** 3)
+def outcomes(view: StoreView, block: CellBlock) -> Ints:
+    """The outcome of each arm of each cell, or −1. Older stores record no proofs."""
+    found = {VIOLATED: "violated", UNDECIDED: "undecided", CONSISTENT: "consistent"}
+    masks = [view.flagged(block, "verdict", word) for word in found.values()]
+    outcome = np.select(masks, list(found), -1)
+    if "proved_by" in block.values:
+        for code, word in ((THEOREM, "theorem"), (ENCLOSURE, "enclosure")):
+            outcome[(outcome == CONSISTENT) & view.flagged(block, "proved_by", word)] = code
+    return np.where(view.holds(block, "indexability")[:, None], outcome, -1)
 
 
 class VerdictTally:
-    """Counts of arms by what was found, and the worst arms of each kind."""
+    """Counts of distinct arms by outcome, and the worst arms of each kind."""
 
-    def __init__(self, sweep: StoreView) -> None:
-        self.sweep = sweep
-        self.counts: Counter[str] = Counter()
-        self.largest = {"resolution": 0.0, "verdict_error": 0.0}
+    def __init__(self, view: StoreView) -> None:
+        self.view = view
         self.worst: dict[str, list[CheckedArm]] = {}
-        self.histogram = np.zeros(RATIO_EDGES.size - 1, np.int64)
-        self.mapped_arms = sweep.arms if len(sweep.arms) <= _MOST_MAPPED else ["worst"]
-        self._samples = sweep.sizes.get("sample", sweep.cells)  # the last dimension, if any
-        self._total_resolution = 0.0
-        self._undecided: list[Ints] = []  # the cell of each undecided arm
+        self._ranked: dict[str, dict[int, CheckedArm]] = {}  # the same, by the arm's number
+        self._no_threshold = 0
+        self._resolution = 0.0
+        # Which values of each axis the violated arms have, and the undecided ones.
+        self._met = {
+            (code, axis): np.zeros(axis.distinct.size, bool)
+            for code in (VIOLATED, UNDECIDED)
+            for axis in view.axes
+        }
+        # Each distinct arm has a number: a start for its item, plus its place along its dimensions.
+        sizes = [[view.sizes[dim] for dim in dims] for dims in view.arm_dims]
+        self._starts = np.cumsum([0, *map(math.prod, sizes)])
+        self._strides = {dim: np.zeros(len(sizes), np.int64) for dim in view.sizes}
+        for arm, dims in enumerate(view.arm_dims):
+            for at, dim in enumerate(dims):
+                self._strides[dim][arm] = math.prod(sizes[arm][at + 1 :])
+        self._outcomes = np.full(self._starts[-1], -1, np.int8)
 
     def add(self, block: CellBlock) -> dict[str, Floats]:
-        """Count a block, and return the measures of each cell's `mapped_arms`."""
-        held = self.sweep.holds(block, "indexability")[:, None]
-        found = {w: held & (block["verdict"] == self.sweep.code("verdict", w)) for w in _VERDICTS}
-        alarm = np.select(list(found.values()), [0, UNDECIDED, VIOLATED], np.nan)
-        checked = np.isfinite(alarm)
-        beta = self.sweep.beta(block.positions)[:, None]
-        margin = np.where(checked & np.isfinite(block["margin"]), block["margin"], np.nan)
-        ratio = margin / (1 - beta)
-
-        two_state = checked & self.sweep.two_state
-        decided = two_state & ~found["undecided"]
-        found |= {
-            "checked": checked,
-            "two_state": two_state,
-            "decided": decided,
-            "no_threshold": decided & (block["threshold_policy"] == 0),
-            "below": decided & (ratio < 1 - rounding_allowance(beta)),
-            "at_limit": decided & (abs(ratio - 1) <= rounding_allowance(beta)),
-            "beyond1": two_state & (block["theorem1"] == 0),
-            "beyond2": two_state & (block["theorem2"] == 0),
-        }
-        found["beyond_both"] = found["beyond1"] & found["beyond2"]
-        self.counts.update({kind: int(mask.sum()) for kind, mask in found.items()})
-        for name, largest in self.largest.items():
-            known = checked & ~found["undecided"] & np.isfinite(block[name])
-            self.largest[name] = float(block[name].max(where=known, initial=largest))
-        self._total_resolution += block["resolution"].sum(where=decided)
-
-        self._undecided.append(block.cells[np.nonzero(found["undecided"])[0]])
-        rounded = np.where(found["at_limit"], 1.0, ratio)
-        ratios = rounded[decided & np.isfinite(ratio)]
-        self.histogram += np.histogram(ratios.clip(*RATIO_EDGES[[0, -1]]), RATIO_EDGES)[0]
+        """Count a block, and return the measures of each arm of each cell for the maps."""
+        outcome = outcomes(self.view, block)
+        checked = outcome >= 0
+        slack, margin = (
+            np.where(checked & np.isfinite(values := block.values.get(n, np.nan)), values, np.nan)
+            for n in ("slack", "margin")
+        )
+        numbers = np.broadcast_to(self._starts[:-1], outcome.shape).copy()
+        for dim, strides in self._strides.items():
+            numbers += block.positions[dim][:, None] * strides
 
         def keep(kind: str, mask: Bools, rank: Floats, most: int = LISTED) -> None:
             cells, arms = np.nonzero(mask)
             ranks = np.nan_to_num(rank[cells, arms], nan=np.inf)
-            calls = self.worst.setdefault(kind, [])
             order = np.argsort(ranks, kind="stable")
-            # Many a margin does not depend on K, and one sample would fill a table of close calls.
-            distinct = self._samples if kind in ("margin", "ratio") else self.sweep.cells
-            keys = (block.cells[cells] % distinct * mask.shape[1] + arms)[order]
-            for at in order[np.sort(np.unique(keys, return_index=True)[1])[:most]]:
+            firsts = np.sort(np.unique(numbers[cells, arms][order], return_index=True)[1])
+            found = self._ranked.setdefault(kind, {})
+            for at in order[firsts[:most]]:
                 place = cells[at], arms[at]
-                found_there = _VERDICTS[int(alarm[place])], margin[place], ratio[place]
-                calls.append(
-                    CheckedArm(ranks[at], int(block.cells[place[0]]), int(place[1]), *found_there)
-                )
-            worst = {(call.cell % distinct, call.arm): call for call in sorted(calls, reverse=True)}
-            calls[:] = sorted(worst.values())[:most]
+                values = int(outcome[place]), float(slack[place]), float(margin[place])
+                arm = CheckedArm(ranks[at], int(block.cells[place[0]]), int(place[1]), *values)
+                found.setdefault(int(numbers[place]), arm)
+            self._ranked[kind] = dict(sorted(found.items(), key=lambda item: item[1])[:most])
+            self.worst[kind] = list(self._ranked[kind].values())
 
+        keep("violated", outcome == VIOLATED, slack, MOST_WITNESSES)
+        keep("undecided", outcome == UNDECIDED, slack)
+        keep("slack", (outcome == CONSISTENT) & np.isfinite(slack), slack)
         keep("margin", np.isfinite(margin), margin)
-        keep("ratio", decided & np.isfinite(ratio), ratio)
-        keep("violated", found["violated"], ratio, MOST_WITNESSES)
-        for kind in ("undecided", "no_threshold", "below"):
-            keep(kind, found[kind], ratio)
-        measures = {"margin": margin, "ratio": rounded, "alarm": alarm}
-        if len(self.sweep.arms) <= _MOST_MAPPED:
-            return measures
-        return {n: KEEP[n].reduce(values, axis=1, keepdims=True) for n, values in measures.items()}
 
-    def _where(self, call: CheckedArm) -> str:
-        return self.sweep.where(call.cell, call.arm)
+        for (code, axis), met in self._met.items():
+            met[axis.ranks[axis.index(block.positions)][(outcome == code).any(axis=1)]] = True
+
+        # Only the belief of a two-state arm is a line that a threshold can cut.
+        two_state = (outcome == CONSISTENT) & (block["resolution"] > 0) & self.view.two_state
+        unseen = self._outcomes[numbers] < 0
+        failing = two_state & unseen & (block["threshold_policy"] == 0)
+        self._no_threshold += np.unique(numbers[failing]).size
+        np.maximum.at(self._outcomes, numbers[checked], outcome[checked].astype(np.int8))
+        scanned = (outcome == CONSISTENT) & np.isfinite(block["resolution"])
+        self._resolution = block["resolution"].max(where=scanned, initial=self._resolution)
+        return {"outcome": np.where(checked, outcome, np.nan), "slack": slack, "margin": margin}
+
+    @property
+    def counts(self) -> list[int]:
+        """The distinct arms that have each outcome."""
+        return [int((self._outcomes == code).sum()) for code in range(len(OUTCOMES))]
+
+    @property
+    def classes(self) -> dict[str, int]:
+        """The counts, with both kinds of proof together."""
+        counts = self.counts
+        others = {OUTCOMES[code]: counts[code] for code in (VIOLATED, CONSISTENT, UNDECIDED)}
+        return {"proved": counts[THEOREM] + counts[ENCLOSURE], **others}
+
+    def region(self, code: int) -> str:
+        """The values to which the violated or the undecided arms are confined, if there are any."""
+        parts = [
+            axis.summary(axis.distinct[met])
+            for (each, axis), met in self._met.items()
+            if each == code and met.any() and not met.all()
+        ]
+        return f"The {OUTCOMES[code]} arms have {words.listed(parts)}." if parts else ""
 
     def outcome(self) -> str:
-        """Whether any arm is not indexable."""
-        checked, violated, undecided = (
-            self.counts[k] for k in ("checked", "violated", "undecided")
+        """How many arms are proved indexable, violated, only consistent and undecided."""
+        counts = self.counts
+        total, proved = sum(counts), counts[THEOREM] + counts[ENCLOSURE]
+        ways = {"a theorem": counts[THEOREM], "an enclosure of the slope": counts[ENCLOSURE]}
+        how = words.listed(
+            [f"{n:,} by {way}" if n < proved else f"by {way}" for way, n in ways.items() if n]
+            or [""]
         )
-        arms = counted(checked, "arm")
-        if violated:
-            text = (
-                f"{violated:,} of {arms} checked {'is' if violated == 1 else 'are'} not indexable."
-            )
+        findings = {
+            "not indexable (violated)": counts[VIOLATED],
+            f"proved indexable ({how})": proved,
+            "only consistent with indexability": counts[CONSISTENT],
+            "undecided": counts[UNDECIDED],
+        }
+        parts = [(count, text) for text, count in findings.items() if count]
+        if len(parts) == 1:
+            arms = f"All {total:,} distinct arms are" if total > 1 else "The one arm is"
+            text = f"{arms} {parts[0][1]}."
         else:
-            text = f"No violation of indexability was found in {arms} checked."
-        if undecided:
-            text += (
-                f" For {undecided:,} ({words.share(undecided, checked)}) the numerical error is "
-                "too large to tell."
+            listed = words.listed(f"{n:,} {'is' if n == 1 else 'are'} {t}" for n, t in parts)
+            text = f"Of {total:,} distinct arms, {listed}."
+        return text + " Consistency is numerical evidence, not a proof." * bool(counts[CONSISTENT])
+
+    def _least(self, name: str, among: str) -> str:
+        arm = self.worst[name][0]
+        return f"The least {name}{among} is {show(arm.rank)}{self.view.where(arm.cell, arm.arm)}."
+
+    def details(self) -> list[str]:
+        """All that there is to say beyond the outcome."""
+        found = []
+        if self._resolution:
+            found.append(
+                "In an arm that is only consistent, the beliefs checked lie at most "
+                f"{show(self._resolution, '.3g')} apart."
             )
-        if not violated and self.counts["consistent"]:
-            text += " That is numerical evidence, not a proof."
-        return text
+        if self.worst["slack"]:
+            found.append(f"{self._least('slack', ' of a consistent arm')} {words.SLACK}")
+        if count := self._no_threshold:
+            arms = counted(count, "consistent two-state arm")
+            found.append(f"A threshold policy was not found optimal for {arms}.")
+        if self.counts[UNDECIDED]:
+            cause = "For an undecided arm, the check ran out of precision or of effort."
+            found.append(f"{cause} {self.region(UNDECIDED)}".strip())
+        if self.worst["margin"]:
+            found.append(f"{self._least('margin', '')} {words.MARGIN}")
+        return found
 
-    def least_margin(self) -> str:
-        if not self.worst["margin"]:
-            return ""
-        least = self.worst["margin"][0]
-        return (
-            f"The least margin is {show(least.margin)}, or {show(least.ratio)} × (1 − β)"
-            f"{self._where(least)}."
-        ) + " A violation needs it to reach 0." * bool(least.margin > 0)
-
-    def resolution(self) -> str:
-        """How closely the arms were looked at."""
-        if self.counts["checked"] == self.counts["undecided"]:
-            return ""
-        gap, error = self.largest["resolution"], self.largest["verdict_error"]
-        text = "Every state of each arm was checked."
-        if gap:
-            text = f"The widest gap between the beliefs checked in an arm is {show(gap, '.3g')}"
-            mean = self._total_resolution / max(self.counts["decided"], 1)
-            text += (
-                f" at most, and {show(mean, '.3g')} on average." if 0 < mean < 0.9 * gap else "."
-            )
-        return f"{text} The largest numerical error in a switching subsidy is {show(error, '.2g')}."
-
-    def theorems(self) -> str:
-        """How many arms the paper's theorems say nothing about."""
-        count = self.counts
-        if not (arms := count["two_state"]):
-            return ""
-        first, second, both = (
-            f"{count[kind]:,} ({words.share(count[kind], arms)})"
-            for kind in ("beyond1", "beyond2", "beyond_both")
-        )
-        return (
-            f"The paper's theorems say nothing of {both} of {counted(arms, 'two-state arm')}"
-            f": Theorem 1 (a threshold policy is optimal) leaves out {first}, and Theorem 2 (the "
-            f"arm is indexable) {second}."
-        )
-
-    def _decided(self) -> str:
-        arms = counted(self.counts["decided"], "two-state arm")
-        return arms + " with a clear verdict" * (self.counts["undecided"] > 0)
-
-    def thresholds(self) -> str:
-        """The test of "the optimal policy is a threshold"."""
-        if failures := self.counts["no_threshold"]:
-            return (
-                f"A threshold policy was not found optimal for {failures:,} of {self._decided()}."
-            )
-        every = f"A threshold policy was optimal, at every subsidy checked, for {self._every()}."
-        return every if self.counts["decided"] else ""
-
-    def _every(self) -> str:
-        arms = self._decided()
-        return f"all {arms}" if self.counts["decided"] > 1 else f"the {arms.removeprefix('1 ')}"
-
-    def sharper(self) -> str:
-        """The test of "margin ≥ 1 − β"."""
-        if not self.worst["ratio"]:
-            return ""
-        lowest, below, equal = self.worst["ratio"][0], self.counts["below"], self.counts["at_limit"]
-        result = (
-            f"fails for {below:,} of {self._decided()}" if below else f"holds for {self._every()}"
-        )
-        text = f"As computed, the sharper conjecture margin ≥ 1 − β {result}."
-        if equal:
-            text += f" Up to rounding, it is an equality for {equal:,}."
-        if below or not equal:
-            text += f" The least {RATIO} is {show(lowest.ratio, '.6f')}{self._where(lowest)}."
-        return text
-
-    def evidence(self) -> list[str]:
-        """All that there is to say beyond the outcome and the least margin."""
-        parts = self.undecided, self.resolution, self.theorems, self.thresholds, self.sharper
-        return [sentence for part in parts if (sentence := part())]
+    def table(self) -> Table:
+        total = sum(self.counts)
+        rows: list[dict[str, TableValue]] = [
+            {"verdict": word, "arms": count, "share (%)": 100 * count / total}
+            for word, count in self.classes.items()
+        ]
+        return Table(rows, {"share (%)": ".4g"}, "verdicts", "Verdicts of the distinct arms.")
 
     def tables(self) -> list[Table]:
-        total = self.counts["checked"]
-        rows: list[dict[str, TableValue]] = [
-            {
-                "verdict": word,
-                "arms": self.counts[word],
-                "share (%)": 100 * self.counts[word] / total,
-            }
-            for word in _VERDICTS
-        ]
-        tables = [Table(rows, {"share (%)": ".6g"}, "verdicts", "Verdicts of the arms checked.")]
-        each = ", each sample once" * (self._samples < self.sweep.cells)
-        closest = {"margin": ("closest_calls", f"The arms with the least margin{each}.")}
-        if any(axis.name == "beta" for axis in self.sweep.axes):  # or else the order is the same
-            closest["ratio"] = "closest_ratios", f"The two-state arms with the least {RATIO}{each}."
-        tables += [
-            self._table(self.worst[k], *about) for k, about in closest.items() if self.worst[k]
-        ]
-        for kind, name, caption in (
-            ("undecided", "undecided", "Undecided arms"),
-            ("no_threshold", "no_threshold", "Arms for which no threshold was found optimal"),
-            ("below", "below_conjecture", "Arms whose margin is below 1 − β"),
-        ):
-            if calls := self.worst[kind]:
-                part = words.part(len(calls), self.counts[kind])
-                tables.append(self._table(calls, name, f"{caption}{part}."))
-        if self.counts["undecided"] > LISTED and self.sweep.axes:
-            tables.append(self._undecided_region())
-        return tables
-
-    def _undecided_values(self) -> dict[str, Floats]:
-        sweep = self.sweep
-        places = np.unravel_index(np.concatenate(self._undecided), tuple(sweep.sizes.values()))
-        positions = dict(zip(sweep.sizes, places, strict=True))
-        values = {words.symbol(a.name): a.values[positions[a.dim]] for a in sweep.axes}
-        for first, second in (("p₀₀", "p₁₀"), ("ρ₁", "ρ₀")):  # memory, and feedback
-            if first in values and second in values:
-                values[f"|{first} − {second}|"] = abs(values[first] - values[second])
-        return values
-
-    def undecided(self) -> str:
-        """Where the undecided arms lie."""
-        if not (self.counts["undecided"] and self.sweep.axes):
-            return ""
-        spans = (
-            f"{name} {words.span(found.min(), found.max())}"
-            for name, found in self._undecided_values().items()
-        )
-        return f"The undecided arms have {words.listed(spans)}."
-
-    def _undecided_region(self) -> Table:
-        points = {
-            "least": 0,
-            "lower quartile": 0.25,
-            "median": 0.5,
-            "upper quartile": 0.75,
-            "greatest": 1,
+        part = words.part(len(self.worst["undecided"]), self.counts[UNDECIDED])
+        lists = {
+            "undecided": ("undecided", f"Undecided arms{part}."),
+            "slack": ("closest_calls", "The consistent arms with the least slack."),
+            "margin": ("least_margins", "The arms with the least margin."),
         }
-        rows: list[dict[str, TableValue]] = [
-            {"parameter": name}
-            | {point: float(np.quantile(found, q, method="nearest")) for point, q in points.items()}
-            for name, found in self._undecided_values().items()
-        ]
-        caption = f"Where the {self.counts['undecided']:,} undecided arms lie."
-        return Table(rows, dict.fromkeys(points, ".5g"), "undecided_region", caption)
+        listed = (self._list(arms, *lists[kind]) for kind in lists if (arms := self.worst[kind]))
+        return [self.table(), *listed]
 
-    def _table(self, calls: Sequence[CheckedArm], name: str, caption: str) -> Table:
+    def _list(self, arms: Sequence[CheckedArm], name: str, caption: str) -> Table:
+        shown = [n for n in ("slack", "margin") if any(np.isfinite(getattr(a, n)) for a in arms)]
         rows: list[dict[str, TableValue]] = [
-            {
-                **self.sweep.columns(call.cell, call.arm),
-                "verdict": call.verdict,
-                "margin": float(call.margin),
-                RATIO: float(call.ratio),
-            }
-            for call in calls
+            self.view.columns(arm.cell, arm.arm)
+            | {"verdict": OUTCOMES[arm.outcome]}
+            | {name: getattr(arm, name) for name in shown}
+            for arm in arms
         ]
-        return Table(rows, {**self.sweep.formats, "margin": "#.4g", RATIO: "#.7g"}, name, caption)
+        return Table(rows, {**self.view.formats, "slack": "#.3g", "margin": "#.4g"}, name, caption)

@@ -5,19 +5,23 @@ is drawn (`policy` and `policy_at`, say), and the value of each variable there. 
 the same rows in the browser, for whatever the reader selects.
 """
 
-import base64
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from lazybandit.report.data.excerpt import Excerpt
 from lazybandit.report.figures.style import Spec
+from lazybandit.report.tables import Table, TableValue, WithError
 
-FOOT = {"orient": "bottom", "offset": 10, "fontSize": 10, "color": "#555555", "anchor": "middle"}
+
+def foot(lines: Sequence[str]) -> Spec:
+    """Small print under a chart."""
+    place = {"orient": "bottom", "offset": 10, "anchor": "middle", "frame": "bounds"}
+    return {"text": lines, "fontSize": 10, "color": "#555555", **place}
 
 
 @dataclass(frozen=True)
@@ -28,15 +32,19 @@ class Figure:
     spec: Spec
     data: xr.Dataset
     choice: Mapping[str, int] = field(default_factory=dict)  # where each selector starts
-    # A map's `data` is the worst case over two axes. The page also gets every other pair of
-    # axes, and last the cube of all of them, from which its selectors pick.
+    note: str = ""  # what its files need to say, since they have no caption
+    finding: str = ""  # what it shows, for the top of the page
+    headings: Mapping[str, str] = field(default_factory=dict)  # of the variables, in a table
+    # A map's `data` is the worst case over all but the axes of its `plane` and its `panels`.
+    # Its selectors pick from `cubes`, the last of which has every axis.
     plane: tuple[str, ...] = ()
+    panels: tuple[str, ...] = ()
     cubes: Sequence[xr.Dataset] = ()
-    combined: str = ""  # what a map's tiles stand for, since its files have no caption
+    combined: str = ""  # what a tile stands for
 
     @property
     def wide(self) -> bool:
-        return "facet" in self.spec
+        return bool(self.spec.get("columns", 1) > 1)
 
     @property
     def sources(self) -> Sequence[xr.Dataset]:
@@ -50,42 +58,70 @@ class Figure:
         rows: list[dict[str, Any]] = (
             frame.astype(object).where(frame.notna(), None).to_dict("records")
         )
+        names = {dim: view[dim].attrs["label"] + " = " for dim in self.panels if "axis" in dim}
+        for row in rows if self.panels else ():
+            row["panel"] = ", ".join(names.get(dim, "") + row[dim] for dim in self.panels)
+            row["panel_at"] = sum(row[f"{d}_at"] * 100.0**-n for n, d in enumerate(self.panels))
         return rows
 
-    def chart(self) -> Spec:
-        """The view that the page opens with. Its foot stands in for the selectors."""
-        spec = {**self.spec, "data": {"values": self.rows()}}
+    def chosen(self, picked: str = "") -> str:
+        """The opening view in words, after any values that were `picked` beforehand."""
         fixed = [
             f"{self.data[dim].attrs['label']} = {self.data[dim].values[at]}"
             for dim, at in self.choice.items()
             if self.data.sizes[dim] > 1
         ]
-        if foot := textwrap.wrap(self.combined or ", ".join(fixed), 70):
-            spec["title"] = {"text": foot, **FOOT}
-        return spec
+        setting = ", ".join([picked] * bool(picked) + fixed)
+        return f"{setting}{'.' * bool(setting)} {self.combined}".strip()
 
+    def chart(self, picked: str = "") -> Spec:
+        """The view that the page opens with. Its foot stands in for the selectors."""
+        spec = {**self.spec, "data": {"values": self.rows()}}
+        lines = textwrap.wrap(
+            f"{self.chosen(picked)} {self.note}".strip(), 110 if self.wide else 70
+        )
+        return spec | ({"title": foot(lines)} if lines else {})
 
-def _compact(variable: xr.DataArray) -> NDArray[np.floating]:
-    """The values in single precision, unless a chart could show the difference."""
-    values = variable.values.astype("<f8")
-    known = values[np.isfinite(values)]
-    size = np.abs(known).max(initial=0)
-    if variable.attrs.get("exact") or not (size == 0 or 1e-30 < size < 1e30):
-        return values
-    flat = size > 0 and 0 < np.ptp(known) < 1e-3 * size and "worst" not in variable.attrs
-    return values if flat else values.astype("<f4")
-
-
-def pack(data: xr.Dataset) -> dict[str, Any]:
-    """A dataset as the page's script reads it, with each array in base 64."""
-    variables = {}
-    for name, variable in data.data_vars.items():
-        values = _compact(variable)
-        variables[name] = {
-            "dims": variable.dims,
-            "worst": variable.attrs.get("worst"),
-            "bytes": values.itemsize,
-            "base64": base64.b64encode(values.tobytes()).decode(),
+    def table(self) -> Table:
+        """The numbers that `chart` draws."""
+        fields = dict(zip(self.plane, "xy", strict=False))
+        dims = {
+            fields.get(str(dim), str(dim)): self.data[dim].attrs.get("label", dim)
+            for dim in self.data.dims
+            if dim not in self.choice
         }
-    dims = {dim: {**data[dim].attrs, "values": data[dim].values.tolist()} for dim in data.dims}
-    return {"dims": dims, "variables": variables}
+        first, rows = next(iter(self.headings)), []
+        for row in self.rows():
+            if row[first] is None:
+                continue
+            if classes := self.data[first].attrs.get("classes"):
+                row[first] = classes[int(row[first])]
+            elif "error" in row:
+                row[first] = WithError(row[first], row["error"] or 0.0)
+            entries: dict[str, TableValue] = {label: row[dim] for dim, label in dims.items()}
+            rows.append(entries | {label: row[name] for name, label in self.headings.items()})
+        return Table(rows, dict.fromkeys(self.headings.values(), "#.6g"), self.name, self.title)
+
+
+def excerpt_figures(
+    part: Excerpt,
+    drawn: Collection[str],
+    name: str,
+    title: str,
+    caption: str,
+    spec: Spec,
+    **more: Any,
+) -> list[Figure]:
+    """A figure with a selector for each dimension that is not drawn, or none if it is empty.
+
+    It opens as near the featured cell as it can, and still have something to show.
+    """
+    main = next(iter(part.data.values()))
+    choice = {str(dim): part.featured.get(str(dim), 0) for dim in main.dims if dim not in drawn}
+    values = main.transpose(*choice, ...).values
+    known = np.argwhere(np.isfinite(values).reshape(*values.shape[: len(choice)], -1).any(axis=-1))
+    if not len(known):
+        return []
+    nearest = known[np.abs(known - list(choice.values())).sum(axis=1).argmin()]
+    choice = dict(zip(choice, nearest.tolist(), strict=True))
+    return [Figure(name, title, caption + part.note, spec, part.data, choice, **more)]

@@ -1,274 +1,256 @@
-"""The margin and the policies' gaps over the axes: maps over two, or lines along a single one."""
+"""Maps over two axes: verdicts, margins, gaps, and the difference between two policies."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from lazybandit.report import words
-from lazybandit.report.data.cubes import UNDECIDED, VIOLATED, worst_arm
+from lazybandit.report.data.bins import MapCubes
 from lazybandit.report.data.scan import StoreScan
-from lazybandit.report.data.verdicts import RATIO, RATIO_EDGES, VerdictTally
+from lazybandit.report.data.verdicts import CONSISTENT, OUTCOMES, UNDECIDED
 from lazybandit.report.figures.figure import Figure
-from lazybandit.report.figures.style import (
-    BLUE,
-    INK,
-    SHAPES,
-    VERMILION,
-    Spec,
-    layer,
-    nominal,
-    panels,
-    policy_scale,
-    quantitative,
-)
+from lazybandit.report.figures.style import INK, Spec, key, layer, nominal, panels, quantitative
 
-MEASURES = {"margin": "Margin", "ratio": RATIO.capitalize()}
-TICK_SPACING = 38  # pixels
-_BELOW = "#f4b183"
-_LIMIT = {"type": "rule", "color": VERMILION, "strokeDash": [4, 3]}
-_GAP_COLOURS = (
-    "#d9d9d9",
-    "#fdf2b3",
-    "#fec98d",
-    "#fd9668",
-    "#e95462",
-    "#b5367a",
-    "#721f81",
-    "#2c115f",
-)
+# Every list of colours runs from light to dark, so that it survives printing in grey.
+_SLACK_STEPS = (0.5, 0.2)
+_VERDICT_CLASSES = {
+    **dict(zip(OUTCOMES, ("#eef3f8", "#bcd9ee", "#f2c57c"), strict=False)),
+    "consistent, slack 0.5 or more": "#f0b35a",
+    "consistent, slack 0.2 to 0.5": "#e58a35",
+    "consistent, slack below 0.2": "#c85a1e",
+    OUTCOMES[-2]: "#606060",
+    "not indexable": "#5c0017",
+}
+_GAP_COLOURS = ("#fde69a", "#fec287", "#fb8761", "#e55064", "#b5367a", "#721f81", "#2c115f")
+_MARGIN_COLOURS = ("#f7f4b8", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84")
+_GAINS = ("#c3dcef", "#86bcdf", "#3f8fc5", "#0b4a8f")
+_LOSSES = ("#fdd9b4", "#fbb26f", "#ee7f26", "#c25204")
+_TIE = "#f4f4f4"
+_OVERLAP = (("", -0.5), ("2", 0.54))  # or viewers draw hairlines between the tiles
 
 
-def channel(axis: xr.DataArray, field: str, length: int) -> Spec:
-    """An axis of a map: one band for each bin, with a label on some of them."""
-    ticks = axis.attrs["ticks"]
-    step = -(-len(ticks) // (length // TICK_SPACING))
-    return {
-        "field": f"{field}_at",
-        "type": "ordinal",
-        "title": axis.attrs["title"],
-        "scale": {"domain": list(range(len(ticks))), "reverse": field == "y"},
-        "axis": {
-            "values": list(range((len(ticks) - 1) % step // 2, len(ticks), step)),
-            "labelExpr": f"{ticks}[datum.value]",  # numbers only, never a user's text
-            "labelAngle": 0,
-            "labelOverlap": True,
-            "labelSeparation": 4,
-        },
-    }
+@dataclass(frozen=True)
+class _Classes:
+    """The colours of a map. `rank` gives the place in `colours` of each tile, or NaN."""
+
+    title: str | None
+    colours: dict[str, str]
+    rank: Callable[[xr.Dataset], xr.DataArray]
+    expression: str  # the same rank in Vega, for the tiles that a reader combines
 
 
-def _marks() -> list[Spec]:
-    """A cross wherever an arm is not indexable, and a ring wherever one is undecided."""
-    cross = {"shape": "cross", "angle": 45, "fill": VERMILION, "stroke": "white", "size": 110}
-    ring = {"fill": "white", "stroke": INK, "size": 22}
-    return [
-        layer({"type": "point", "strokeWidth": 1, **style}, f"datum.alarm == {alarm}")
-        for alarm, style in ((UNDECIDED, ring), (VIOLATED, cross))
-    ]
-
-
-def _map(data: xr.Dataset, plane: Sequence[str], layers: list[Spec], size: int) -> Spec:
-    x, y = (data[name] for name in plane)
-    encoding = {"x": channel(x, "x", size), "y": channel(y, "y", size)}
-    return {"width": size, "height": size, "encoding": encoding, "layer": layers}
-
-
-def _tiles(measure: str, title: str, color: Spec) -> Spec:
-    # Tiles overlap a little, or viewers draw hairlines between them.
-    mark = {"type": "rect", "width": {"band": 1.04}, "height": {"band": 1.04}, "clip": True}
-    tooltip = [
-        nominal("x", "Across"),
-        nominal("y", "Up"),
-        quantitative(measure, title, format=".5~g"),
-    ]
-    return layer(mark, f"isValid(datum.{measure})", color=color, tooltip=tooltip)
-
-
-def margin_map(data: xr.Dataset, plane: Sequence[str], measure: str, size: int = 270) -> Spec:
-    title = MEASURES[measure]
-    scale = {"type": "log", "scheme": "viridis", "nice": False}
-    legend = {"titleOrient": "right", "gradientLength": size, "gradientThickness": 12}
-    # Ratios crowd just above 1, so the scale is logarithmic in the excess.
-    if measure == "ratio":
-        clear, shade = "datum.ratio >= 1", "max(datum.ratio - 1, 1e-6)"
-        label = "format(1 + datum.value, datum.value < 0.001 ? '.6~f' : '.4~g')"
-    else:
-        clear, shade, label = "datum.margin > 0", "datum.margin", "format(datum.value, '.3~g')"
-    legend |= {"labelExpr": label, "tickCount": 5, "labelSeparation": 18}
-    color = quantitative("shade", title, scale=scale, legend=legend)
-    tiles = _tiles(measure, title, color | {"condition": {"test": f"!({clear})", "value": _BELOW}})
-    tiles["transform"] += [
-        # Rounded, or a map that is level would spread its rounding errors over the scale.
-        {"calculate": f"{clear} ? toNumber(format({shade}, '.3e')) : 0", "as": "shade"},
-        # The other tiles borrow a value, since a scale needs one even if no tile is on it.
-        {"joinaggregate": [{"op": "max", "field": "shade", "as": "top"}], "groupby": []},
-        {"calculate": "datum.shade || datum.top || 1", "as": "shade"},
-    ]
-    return _map(data, plane, [tiles, *_marks()], size)
-
-
-def _gap_steps(widest: float) -> list[float]:
-    """The six steps of the series 1, 3, 10, 30 that lie next below the widest gap."""
-    top = math.floor(math.log10(widest)) if widest > 0 else 0
-    steps = [float(f"{lead}e{power}") for power in range(top - 4, top + 1) for lead in (1, 3)]
-    return [step for step in steps if step <= widest or widest <= 0][-6:]
-
-
-def _gap_map(data: xr.Dataset, plane: Sequence[str], title: str) -> Spec:
-    # The classes are fixed, so a colour means the same whatever the reader selects.
-    steps = _gap_steps(float(data["gap"].max()))
+def _stepped(
+    name: str, title: str, steps: Sequence[float], colours: Sequence[str], tie: bool
+) -> _Classes:
     ends = [words.number(step) for step in steps]
-    labels = ["tie", f"below {ends[0]}", *map(" to ".join, pairwise(ends)), f"{ends[-1]} or more"]
-    rank = " + ".join(["(datum.gap > 0)", *(f"(datum.gap >= {step})" for step in steps)])
-    scale = {"domain": labels, "range": _GAP_COLOURS}
-    legend = {"orient": "top", "columns": 4, "symbolType": "square", "symbolSize": 170}
-    tiles = _tiles("gap", title, nominal("class", title, scale=scale, legend=legend))
-    tiles["transform"].append({"calculate": f"{labels}[{rank}]", "as": "class"})
-    return panels("policy", _map(data, plane, [tiles], 176), columns=4)
+    labels = [f"below {ends[0]}", *map(" to ".join, pairwise(ends)), f"{ends[-1]} or more"]
+    edges = [1e-300] * tie + list(steps)
+    return _Classes(
+        title,
+        dict(zip(["tie"] * tie + labels, colours, strict=False)),
+        lambda data: sum((data[name] >= edge for edge in edges), 0 * data[name]),
+        " + ".join(["0", *(f"(datum.{name} >= {edge})" for edge in edges)]),
+    )
 
 
-def _margin_line(data: xr.Dataset, axis: str, measure: str) -> Spec:
-    scale = {"type": "log" if data[measure].min() > 0 else "linear"}
-    y = quantitative(measure, MEASURES[measure], scale=scale, axis={"format": ".3~g"})
-    tooltip = [nominal("x", data[axis].attrs["label"]), quantitative(measure, None, format=".5~g")]
-    line = layer({"type": "line", "point": True, "color": BLUE}, y=y, tooltip=tooltip)
-    limit = layer(_LIMIT, "datum.x_at == 0", x={"value": 0}, x2={"value": "width"}, y={"datum": 1})
-    # Placed in pixels, since a layer with no rows must not take part in the scale.
-    on_line = {"value": {"expr": f"scale('y', datum.{measure})"}}
-    marks = [{**mark, "encoding": {"y": on_line}} for mark in _marks()]
-    return {
-        "width": 340,
-        "height": 230,
-        "encoding": {"x": channel(data[axis], "x", 340)},
-        "layer": [line, *[limit] * (measure == "ratio"), *marks],
+def _steps(top: float, count: int, leads: Sequence[int] = (1, 3)) -> list[float]:
+    """Those steps of a series such as 1, 3, 10, 30 that lie next below `top`."""
+    top = top if top > 0 else 1
+    powers = range(math.floor(math.log10(top)) - count, math.floor(math.log10(top)) + 1)
+    return [x for p in powers for lead in leads if (x := float(f"{lead}e{p}")) <= top][-count:]
+
+
+def _mark(where: str, **style: Any) -> Spec:
+    return layer({"type": "point", "strokeWidth": 1, **style}, where)
+
+
+def _map(
+    cubes: MapCubes,
+    headings: dict[str, str],
+    classes: _Classes,
+    *,
+    name: str,
+    title: str,
+    caption: str,
+    worst: str,
+    note: str = "",
+    marks: Callable[[float], list[Spec]] = lambda _: [],
+) -> list[Figure | str]:
+    """A map of the variables in `headings`, or a line of text if it would be one flat colour.
+
+    `worst` is the word for what a tile shows of several cells.
+    """
+    names, sources = list(headings), cubes.datasets
+    ranks = np.unique(np.concatenate([classes.rank(s).values.ravel() for s in sources]))
+    labels = list(classes.colours)
+    used = [labels[int(rank)] for rank in ranks[np.isfinite(ranks)]]
+    if len(used) < 2:
+        return [f"The map “{title}” is left out: every tile is “{x}”." for x in used]
+    shown = cubes.plane + cubes.panels * ("policy" not in sources[0][names[0]].dims)
+    data = next(s for s in sources if all(axis.key in s.dims for axis in shown))[names]
+    plane = tuple(axis.key for axis in cubes.plane)
+    apart = [dim for dim in ("arm", "policy") if dim in data.dims]
+    apart += [axis.key for axis in shown[2:]]
+    count = math.prod(data.sizes[dim] for dim in apart)
+    last = data.sizes[apart[-1]] if apart else 1
+    columns = last if 1 < last <= 4 or (last < count and last <= 6) else min(count, 4)
+    columns = 3 if count in (5, 6, 9) and last > 4 else columns
+    size = 270 if count == 1 else 200 if columns < 4 else 150
+
+    scale = {"domain": used, "range": [classes.colours[label] for label in used]}
+    legend = key(used, max(380, columns * size), symbolType="square", symbolSize=170)
+    legend |= {"symbolStrokeColor": "#999999", "symbolStrokeWidth": 0.5}
+    tooltip = [nominal(e, axis.symbol) for e, axis in zip("xy", cubes.plane, strict=False)]
+    tooltip += [nominal("class", "Class")]
+    tooltip += [quantitative(n, headings[n], format=".4~g") for n in names if n != "outcome"]
+    edges = {
+        e: {"field": f"{e}_at", "type": "quantitative", **data[dim].attrs["edge"]}
+        for e, dim in zip("xy", plane, strict=False)
     }
-
-
-def _gap_lines(data: xr.Dataset, axis: str, title: str) -> Spec:
-    policies = data["policy"].values.tolist()
-    color = nominal("policy", None, scale=policy_scale(policies))
-    shape = nominal("policy", None, scale=policy_scale(policies, SHAPES))
-    tooltip = [nominal("policy", "Policy"), quantitative("gap", title, format=".5~g")]
-    y = quantitative("gap", title, scale={"type": "sqrt"})
-    return {
-        "width": 320,
-        "height": 250,
-        "encoding": {"x": channel(data[axis], "x", 320), "y": y, "color": color},
-        "layer": [
-            layer({"type": "line", "strokeWidth": 1.2}),
-            layer("point", shape=shape, tooltip=tooltip),
-        ],
+    corners = {
+        e + end: {"field": f"{e}{end}_edge", **({} if end else {"type": "quantitative"})}
+        for e in edges
+        for end in ("", "2")
     }
+    color = nominal("class", classes.title, scale=scale, legend=legend)
+    tiles = layer({"type": "rect", "clip": True}, color=color, tooltip=tooltip, **corners)
+    offsets = {f"{e}{end}_edge": f"datum.{e}_at + {by}" for e in edges for end, by in _OVERLAP}
+    body = {"width": size, "height": size if len(plane) == 2 else 30, "encoding": edges}
+    body["view"] = {"stroke": "#bbbbbb"}
+    body["layer"] = [tiles, *marks(size / max(data.sizes[dim] for dim in plane))]
+    spec = panels("panel", body, columns, count) if apart else body
+    spec["transform"] = [
+        {"filter": f"isValid(datum.{names[0]})"},
+        {"calculate": f"{words.literal(labels)}[{classes.expression}]", "as": "class"},
+        *({"calculate": value, "as": field} for field, value in offsets.items()),
+    ]
 
-
-def legend_of_marks(data: xr.Dataset, measure: str) -> str:
-    """Explain the marks and blanks that a map of the margin has, and no others."""
-    below = data["ratio"] < 1 if measure == "ratio" else data["margin"] <= 0
-    limit = "below 1" if measure == "ratio" else "0 or less"
-    notes = {
-        f" Pale orange is {limit}.": below.ndim > 1 and below.any(),
-        " A cross marks an arm that is not indexable.": (data["alarm"] == VIOLATED).any(),
-        " A ring marks an undecided arm.": (data["alarm"] == UNDECIDED).any(),
-        " Blanks have no result.": data["alarm"].isnull().any(),
-    }
-    return "".join(note for note, needed in notes.items() if needed)
-
-
-def _combined(scan: StoreScan, plane: xr.Dataset, worst: str, arms: bool) -> str:
-    """Say what each tile or point stands for, if that is more than one value."""
-    sweep = scan.sweep
-    over = ["the arms"] * (arms and len(sweep.arms) > 1)
-    over += [words.symbol(axis.name) for axis in sweep.axes if axis.name not in plane.dims]
-    if any(scan.cubes[-1].sizes[axis.name] < axis.distinct.size for axis in sweep.axes):
-        over.append("neighbouring values that share a bin")
-    return f"Worst case, never an average: the {worst} over {words.listed(over)}." if over else ""
-
-
-def _figure(
-    scan: StoreScan, data: xr.Dataset, spec: Spec, name: str, title: str, caption: str
-) -> Figure:
-    gaps = "gap" in data
-    combined = _combined(scan, data, "largest" if gaps else "least", arms=not gaps)
+    over = [axis.symbol for axis in cubes.hidden + [a for a in cubes.axes if a not in shown]]
+    if any(data.sizes[axis.key] < axis.distinct.size for axis in cubes.plane):
+        over.append("neighbouring values")
+    combined = f"A tile is the {worst} over {words.listed(over)}." if over else ""
     caption = f"{caption} {combined}".strip()
-    if any(axis.sampled for axis in scan.sweep.axes):
+    if any(axis.sampled for axis in cubes.plane):
         caption += " Along a sampled parameter, bins hold equal numbers of samples."
-    plane = tuple(str(dim) for dim in data.dims if dim != "policy")
-    return Figure(name, title, caption, spec, data, {}, plane, scan.cubes, combined)
+    note += " Blanks have no result." * bool(data[names[0]].isnull().any())
+    figure = Figure(name, title, caption, spec, data, note=note.strip(), headings=headings)
+    return [replace(figure, plane=plane, panels=tuple(apart), cubes=sources, combined=combined)]
 
 
-def margin_figures(scan: StoreScan) -> list[Figure]:
-    if (cube := scan.arm_cube()) is None or not np.isfinite(cube["margin"]).any():
+def verdict_map(scan: StoreScan) -> list[Figure | str]:
+    if not scan.arm_cubes:
         return []
-    data = worst_arm(cube)
-    plane = [str(dim) for dim in data["margin"].dims]
-    captions = {
-        "margin": "The least marginal work at a switch. A violation needs it to reach 0.",
-        "ratio": "For a two-state arm, this is conjectured to be at least 1.",
-    }
-    figures = []
-    for measure, caption in captions.items():
-        if len(plane) == 2:
-            spec = margin_map(data, plane, measure)
-        else:
-            spec = _margin_line(data, plane[0], measure)
-        name = "margin" if measure == "margin" else "margin_ratio"
-        heading = name, MEASURES[measure], caption + legend_of_marks(data, measure)
-        figures.append(_figure(scan, data[[measure, "alarm"]], spec, *heading))
-    return figures
+
+    def rank(data: xr.Dataset) -> xr.DataArray:
+        outcome, slack = data["outcome"], data["slack"]
+        outcome.attrs["classes"] = OUTCOMES
+        steps = sum((slack < step for step in _SLACK_STEPS), 1 * slack.notnull())
+        return outcome + 3 * (outcome > CONSISTENT) + steps * (outcome == CONSISTENT)
+
+    def marks(tile: float) -> list[Spec]:
+        size = min(70, 0.45 * tile**2)
+        return [
+            _mark(f"datum.outcome == {UNDECIDED}", filled=False, stroke="white", size=size / 2),
+            _mark(f"datum.outcome > {UNDECIDED}", shape="cross", angle=45, fill="white", size=size),
+        ]
+
+    steps = " + ".join(f"(datum.slack < {step})" for step in _SLACK_STEPS)
+    expression = (
+        f"datum.outcome + (datum.outcome > {CONSISTENT} ? 3 : "
+        f"datum.outcome == {CONSISTENT} && isValid(datum.slack) ? 1 + {steps} : 0)"
+    )
+    counts = scan.verdicts.counts if scan.verdicts else [0] * len(OUTCOMES)
+    note = "A cross marks an arm that is not indexable. " * bool(counts[-1])
+    note += "A ring marks an undecided arm. " * bool(counts[UNDECIDED])
+    note += "Consistent: no violation was found, and no proof." * bool(counts[CONSISTENT])
+    return _map(
+        scan.arm_cubes,
+        {"outcome": "verdict", "slack": "slack"},
+        _Classes(None, _VERDICT_CLASSES, rank, expression),
+        name="verdicts",
+        title="Where arms are indexable",
+        caption="The verdict on each arm that varies."
+        + f" {words.SLACK}" * bool(counts[CONSISTENT]),
+        worst="worst case",
+        note=note,
+        marks=marks,
+    )
 
 
-def histogram_figures(verdicts: VerdictTally) -> list[Figure]:
-    """How margin / (1 − β) is distributed, where there are arms enough for that to mean much."""
-    if verdicts.histogram.sum() < 100:
+def margin_map(scan: StoreScan) -> list[Figure | str]:
+    if not (scan.arm_cubes and scan.verdicts and scan.verdicts.worst["margin"]):
         return []
-    ends = {"arms": verdicts.histogram, "low": RATIO_EDGES[:-1], "high": RATIO_EDGES[1:]}
-    data = xr.Dataset({name: ("bin", v) for name, v in ends.items()}).isel(
-        bin=verdicts.histogram > 0
+    top = min(float(scan.arm_cubes.datasets[-1]["margin"].max()), 0.99)
+    steps = _steps(top, len(_MARGIN_COLOURS) - 1, (1, 2, 5))
+    title = "Margin: the least marginal work at a switch"
+    return _map(
+        scan.arm_cubes,
+        {"margin": "margin"},
+        _stepped("margin", title, steps, _MARGIN_COLOURS[::-1], tie=False),
+        name="margin",
+        title="Margin",
+        caption=words.MARGIN,
+        worst="least",
     )
-    decades = [10.0**power for power in range(-2, 10)]
-    domain = [min(float(data["low"][0]), 0.5), max(float(data["high"][-1]), 10)]
-    scale = {"type": "log", "nice": False, "domain": domain}
-    x = quantitative(
-        "low",
-        MEASURES["ratio"],
-        scale=scale,
-        axis={"values": decades, "format": ",.2~f", "grid": False},
-    )
-    y = quantitative(
-        "arms",
-        "Two-state arms",
-        scale={"type": "log", "domainMin": 0.5, "nice": False},
-        axis={"values": decades[2:], "format": ",d"},
-    )
-    bars = layer(
-        {"type": "rect", "stroke": "white", "strokeWidth": 0.5},
-        x=x,
-        x2={"field": "high"},
-        y=y,
-        y2={"datum": 0.5},
-    )
-    limit = layer(_LIMIT, "datum.bin_at == 0", x={"datum": 1})
-    caption = (
-        "The number of arms by margin. The sharper conjecture puts none left of the dashed line."
-    )
-    caption += " The first bar has all that lie lower." * bool(verdicts.histogram[0])
-    spec = {"width": 340, "height": 230, "layer": [bars, limit]}
-    return [Figure("margin_histogram", "How close the arms come to 1 − β", caption, spec, data)]
 
 
-def gap_figures(scan: StoreScan) -> list[Figure]:
-    ranking = scan.ranking
-    if not scan.cubes or not ranking or not (ranking.bounded or len(ranking.policies) > 1):
+def gap_map(scan: StoreScan) -> list[Figure | str]:
+    if not (scan.policy_cubes and (standings := scan.standings)):
         return []
-    data, plane = scan.cubes[0], [axis.name for axis in scan.plane]
-    if len(plane) == 2:
-        spec, tie = _gap_map(data, plane, ranking.gap_title), "Grey"
-    else:
-        spec, tie = _gap_lines(data, plane[0], ranking.gap_title), "Zero"
-    caption = f"How far each policy falls short of {ranking.reference}."
-    caption += f" {tie} is a tie: the gap is within the noise."
-    caption += " Blanks have no result." * bool(data["gap"].isnull().any())
-    return [_figure(scan, data[["gap"]], spec, "gaps", f"Gap to {ranking.reference}", caption)]
+    steps = _steps(float(scan.policy_cubes.datasets[0]["gap"].max()), len(_GAP_COLOURS) - 1)
+    return _map(
+        scan.policy_cubes,
+        {"gap": standings.gap_title},
+        _stepped("gap", standings.gap_title, steps, (_TIE, *_GAP_COLOURS), tie=True),
+        name="gaps",
+        title=f"Gap to {standings.reference}",
+        caption=f"How far each policy's {scan.view.reward} is below {standings.reference}.",
+        worst="largest gap",
+        note="Tie: within two standard errors.",
+    )
+
+
+def difference_map(scan: StoreScan) -> list[Figure | str]:
+    """Where each of two policies beats the other. A tile shows the larger of their leads."""
+    if not (scan.policy_cubes and (standings := scan.standings)) or len(standings.pair) < 2:
+        return []
+    first, second = standings.pair
+    plane = scan.policy_cubes.datasets[0]
+    steps = _steps(float(max(plane["ahead"].max(), -plane["behind"].min())), len(_GAINS) - 1)
+    ends = ["0", *(f"±{words.number(step)}" for step in steps)]
+    sizes = [*map(" to ".join, pairwise(ends)), f"beyond {ends[-1]}"]
+    losses, gains = ([size.replace("±", sign) for size in sizes] for sign in "−+")
+    colours = (*_LOSSES[::-1], _TIE, *_GAINS)
+
+    def rank(data: xr.Dataset) -> xr.DataArray:
+        lead = data["ahead"].where(data["ahead"] >= -data["behind"], data["behind"])
+        size = 1 + sum(abs(lead) >= step for step in steps)
+        return lead.copy(data=len(sizes) + np.sign(lead.values) * np.asarray(size))
+
+    def marks(tile: float) -> list[Spec]:
+        """Colour alone would not tell a loss from a gain in grey."""
+        half = min(0.28 * tile, 5)
+        minus = {"type": "tick", "orient": "horizontal", "size": 2 * half, "thickness": 1.3}
+        return [layer({**minus, "color": INK, "opacity": 1}, "datum.behind < 0")]
+
+    lead = "max(datum.ahead, -datum.behind)"
+    size = " + ".join([f"({lead} > 0)", *(f"({lead} >= {step})" for step in steps)])
+    expression = f"{len(sizes)} + (datum.ahead >= -datum.behind ? 1 : -1) * ({size})"
+    named = dict(zip([*losses[::-1], "tie", *gains], colours, strict=True))
+    dashes = f"A dash marks where {second} wins. " * bool(standings.wins[1])
+    return _map(
+        scan.policy_cubes,
+        {"ahead": "largest gain", "behind": "least gain"},
+        _Classes(standings.difference_title, named, rank, expression),
+        name="difference",
+        title=f"{first} against {second}",
+        caption=f"The {scan.view.reward} of {first}, less that of {second}.",
+        worst="widest lead",
+        note=dashes + "Tie: within two standard errors of the difference.",
+        marks=marks,
+    )

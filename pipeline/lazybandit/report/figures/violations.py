@@ -1,10 +1,11 @@
 """Violations: V_S − V_NS against the subsidy, which for an indexable arm crosses zero once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
+from lazybandit.model.kinds import AnyArm
 from lazybandit.quantities.indexability import stored_witness
 from lazybandit.report import words
 from lazybandit.report.data.verdicts import LISTED, CheckedArm, VerdictTally
@@ -19,25 +20,30 @@ CAPTION = (
     "indexable arm it never returns above zero. The two dots are the witness: resting is "
     "better at the lower subsidy, and playing at the higher."
 )
+_NOTE = "Dots: resting is better at the lower subsidy, and playing at the higher."
 
 
 @dataclass(frozen=True)
 class Violation:
     """An arm of a sweep that is not indexable."""
 
-    call: CheckedArm
+    place: CheckedArm
+    arm: AnyArm
+    beta: float
     witness: Witness
 
 
-def read_violations(verdicts: VerdictTally) -> list[Violation]:
+def read_violations(verdicts: VerdictTally, most: int | None = None) -> list[Violation]:
     """The worst violations of a sweep, with their witnesses."""
-    sweep = verdicts.sweep
-    names = [str(name) for name in sweep.data if str(name).startswith("witness_")]
+    view = verdicts.view
+    names = [str(name) for name in view.data if str(name).startswith("witness_")]
     found = []
-    for call in verdicts.worst["violated"]:
-        values = {name: sweep.read(name, call.cell, arm=call.arm) for name in names}
-        arm = sweep.model(sweep.position(call.cell)).entries[call.arm]
-        found.append(Violation(call, stored_witness(values, arm)))
+    for at in verdicts.worst["violated"][:most]:
+        values = {name: view.read(name, at.cell, arm=at.arm) for name in names}
+        cell = view.cell(view.position(at.cell))
+        assert cell
+        arm = view.arm(cell, at.arm)
+        found.append(Violation(at, arm, cell.beta, stored_witness(values, arm)))
     return found
 
 
@@ -94,29 +100,30 @@ def witness_figure(witnesses: dict[str, Witness], note: str = "") -> Figure:
     )
     data["subsidy"].attrs["exact"] = True
     title = "Violation of indexability"
-    return Figure("violation", title, CAPTION + note, _chart(), data, {"violation": 0})
+    figure = Figure("violation", title, CAPTION + note, _chart(), data, {"violation": 0}, _NOTE)
+    return replace(figure, headings={name: name for name in names[:2]})
 
 
-def violation_figure(violations: list[Violation], sweep: StoreView, total: int) -> Figure:
+def violation_figure(violations: list[Violation], view: StoreView, total: int) -> Figure:
     witnesses = {
-        f"{number}{sweep.where(found.call.cell, found.call.arm)}": found.witness
+        f"{number}{view.where(found.place.cell, found.place.arm)}": found.witness
         for number, found in enumerate(violations, 1)
     }
     note = f" This figure covers the worst {len(violations)} of {total:,} violations."
     return witness_figure(witnesses, note * (len(violations) < total))
 
 
-def violation_table(violations: list[Violation], sweep: StoreView, total: int) -> Table:
+def violation_table(violations: list[Violation], view: StoreView, total: int) -> Table:
     rows: list[dict[str, TableValue]] = [
         {
-            **sweep.columns(found.call.cell, found.call.arm),
+            **view.columns(found.place.cell, found.place.arm),
             "at": place(found.witness),
             "rests at η": found.witness.subsidies[0],
             "plays at η": found.witness.subsidies[1],
-            "margin": found.call.margin,
+            "slack": found.place.slack,
         }
         for found in violations[:LISTED]
     ]
-    formats = {**sweep.formats, "rests at η": "#.6g", "plays at η": "#.6g", "margin": "#.4g"}
+    formats = {**view.formats, "rests at η": "#.6g", "plays at η": "#.6g", "slack": "#.3g"}
     caption = f"Arms that are not indexable, with their witnesses{words.part(len(rows), total)}."
     return Table(rows, formats, "violations", caption)

@@ -1,30 +1,34 @@
 """Write the report of a store: one HTML page, with its figures and tables in folders beside it."""
 
+import base64
 import contextlib
 import json
 import shlex
+import warnings
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import vl_convert
+import xarray as xr
 import yaml
 
 from lazybandit.compiled import cache_root
 from lazybandit.errors import InputError
 from lazybandit.files.whole import write_whole
-from lazybandit.report.contents import Section, answers, sections
+from lazybandit.report.contents import Contents, contents
 from lazybandit.report.data.scan import StoreScan
 from lazybandit.report.data.view import StoreView
-from lazybandit.report.figures.figure import FOOT, Figure, pack
-from lazybandit.report.figures.maps import TICK_SPACING
-from lazybandit.report.figures.style import THEME, save_chart
+from lazybandit.report.figures.figure import Figure, foot
+from lazybandit.report.figures.style import THEME
 from lazybandit.report.output.folder import ReportFolder
+from lazybandit.report.output.images import font_warnings, save_chart
 
 PAGE = "report.html"
-_LONGEST_VALUE = 100_000  # characters
+_LONGEST_VALUE = 20_000  # characters
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("lazybandit.report.output"),
     autoescape=jinja2.select_autoescape(["html"]),
@@ -36,41 +40,34 @@ _TEMPLATES.policies["json.dumps_kwargs"] = {}  # unsorted, so selectors keep the
 
 
 def write_page(store: str | Path, folder: Path) -> Path:
-    """Survey a store, write its figures and tables, and last the page."""
-    sweep = StoreView(store)
+    """Scan a store, write its figures and tables, and last the page."""
+    view = StoreView(store)
     if folder.resolve().is_relative_to(Path(store).expanduser().resolve()):
         raise InputError(f"the report's folder {folder} is inside the store. Give another folder.")
     with ReportFolder(folder) as files:
-        scan = StoreScan(sweep)
-        parts = sections(scan)
-        for section in parts:
-            for figure in section.figures:
-                save_chart(
-                    figure.chart(),
-                    *(files.new(f"figures/{figure.name}.{kind}") for kind in ("svg", "pdf")),
-                )
-            for table in section.tables:
-                # Without the byte-order mark, Excel garbles the Greek letters.
-                files.write(f"tables/{table.name}.csv", "\ufeff" + table.csv())
-                files.write(f"tables/{table.name}.tex", table.latex())
+        parts, drawn = contents(StoreScan(view)), []
+        for figure in parts.figures:
+            paths = (files.new(f"figures/{figure.name}.{kind}") for kind in ("svg", "pdf"))
+            drawn.append(save_chart(figure.chart(), *paths))
+        for table in parts.tables:
+            files.write(f"tables/{table.name}.csv", table.csv())
+            files.write(f"tables/{table.name}.tex", table.latex())
         again = shlex.join(["lazybandit", "report", str(store), str(folder)])
-        files.write(PAGE, _page(scan, parts, again))
+        files.write(PAGE, _page(view, parts, again))
+    for warning in font_warnings("".join(drawn))[:3]:
+        warnings.warn(warning, stacklevel=3)
     return folder / PAGE
 
 
-def _page(scan: StoreScan, parts: Sequence[Section], again: str) -> str:
-    sweep = scan.sweep
-    attrs = sweep.data.attrs
-    figures = [figure for section in parts for figure in section.figures]
+def _page(view: StoreView, parts: Contents, again: str) -> str:
     return _TEMPLATES.get_template("page.html").render(
-        name=sweep.name,
-        answers=answers(scan),
-        sections=parts,
-        config=_config(sweep.config),
-        versions=sweep.versions,
-        commands=f"{attrs['command']}\n{again}",
-        data=_script_data(figures),
-        vega=_vega() if figures else "",
+        name=view.name,
+        contents=parts,
+        config=_config(view.config),
+        versions=view.versions,
+        commands=f"{view.data.attrs['command']}\n{again}",
+        data=_script_data(parts.figures),
+        vega=_vega() if parts.figures else "",
     )
 
 
@@ -89,9 +86,8 @@ def _script_data(figures: Sequence[Figure]) -> dict[str, Any]:
     places = {key: at for at, key in enumerate(datasets)}
     return {
         "theme": THEME,
-        "foot": FOOT,
-        "tickSpacing": TICK_SPACING,
-        "datasets": [pack(data) for data in datasets.values()],
+        "foot": foot([]),
+        "datasets": [_pack(data) for data in datasets.values()],
         "figures": [
             {
                 "name": figure.name,
@@ -100,10 +96,33 @@ def _script_data(figures: Sequence[Figure]) -> dict[str, Any]:
                 "variables": list(figure.data),
                 "choice": dict(figure.choice),
                 "plane": figure.plane,
+                "panels": figure.panels,
+                "note": figure.note,
             }
             for figure in figures
         ],
     }
+
+
+def _pack(data: xr.Dataset) -> dict[str, Any]:
+    """A dataset as the page's script reads it, with each array in base 64."""
+    variables = {}
+    for name, variable in data.data_vars.items():
+        values = variable.values.astype("<f8")
+        known = values[np.isfinite(values)]
+        size = np.abs(known).max(initial=0)
+        flat = size > 0 and 0 < np.ptp(known) < 1e-3 * size and "worst" not in variable.attrs
+        # Single precision, unless a chart could show the difference.
+        if not (flat or variable.attrs.get("exact")) and (size == 0 or 1e-30 < size < 1e30):
+            values = values.astype("<f4")
+        variables[name] = {
+            "dims": variable.dims,
+            "worst": variable.attrs.get("worst"),
+            "bytes": values.itemsize,
+            "base64": base64.b64encode(values.tobytes()).decode(),
+        }
+    dims = {dim: {**data[dim].attrs, "values": data[dim].values.tolist()} for dim in data.dims}
+    return {"dims": dims, "variables": variables}
 
 
 def _vega() -> str:

@@ -2,10 +2,29 @@
 
 from argparse import ArgumentParser
 from collections.abc import Callable, Sequence
+from importlib.resources import files
 from pathlib import Path
 
+import jinja2
+
 from lazybandit.errors import InputError
+from lazybandit.report import words
+from lazybandit.report.tables import Table, markdown_text, one_line, show
 from lazybandit.wording import say
+
+PAGE = "README.md"
+
+
+def fill_page(package: str, **values: object) -> str:
+    """The package's template page.md, filled in."""
+    templates = jinja2.Environment(
+        undefined=jinja2.StrictUndefined, keep_trailing_newline=True, trim_blocks=True
+    )
+    templates.filters |= {"show": show, "text": markdown_text, "one_line": one_line}
+    templates.filters |= {"listed": words.listed, "share": words.share}
+    templates.filters["table"] = lambda table: Table.markdown(table).rstrip()
+    template = files(package).joinpath("page.md").read_text("utf-8")
+    return templates.from_string(template).render(values)
 
 
 def run_script(

@@ -1,27 +1,27 @@
 """Fill page.md, in which every number of ours comes from a store."""
 
 import json
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import xarray as xr
 
-from lazybandit.experiment.cells import cell_of
-from lazybandit.report import words
-from lazybandit.report.figures.style import save_chart
+from lazybandit.experiment.cells import Cell
+from lazybandit.experiment.experiment import stored_experiment
 from lazybandit.report.output.folder import ReportFolder
+from lazybandit.report.output.images import save_chart
+from lazybandit.report.output.scripts import PAGE, fill_page
 from lazybandit.report.paper import errata, figures, printed, tables
 from lazybandit.report.paper.printed import BOUND
 from lazybandit.report.paper.stores import Stores, open_stores, unconverged
 from lazybandit.report.paper.tables import INDEX_POLICIES, ours
-from lazybandit.report.tables import Table, markdown_text, show
-from lazybandit.store.layout import flag_code
 
-PAGE = "README.md"
 _BLIND = ("weighted_random", "round_robin", "uniform_random")
 _NEAR = 0.05  # a small error in a transition probability
+
+
+def _first_cell(data: xr.Dataset) -> Cell:
+    return stored_experiment(data.attrs["config"]).cell_at({})
 
 
 def _largest_difference(stores: Stores, names: tuple[str, ...]) -> dict[str, Any]:
@@ -41,14 +41,13 @@ def _largest_difference(stores: Stores, names: tuple[str, ...]) -> dict[str, Any
 
 
 def _verdicts(stores: Stores) -> dict[str, int]:
-    """How many arms of the examples have each verdict, and how many a theorem covers."""
+    """How many arms of the examples are proved, and how many the paper's theorems cover."""
     examples = [data for data in stores.values() if "verdict" in data]
     counts = {
         name: sum(int((data[name] > 0).sum()) for data in examples)
         for name in ("theorem1", "theorem2")
     }
-    code = flag_code(examples[0]["verdict"].attrs, "consistent")
-    counts["consistent"] = sum(int((data["verdict"] == code).sum()) for data in examples)
+    counts["proved"] = sum(int((data["proved_by"] > 0).sum()) for data in examples)
     return counts | {"arms": sum(data.sizes["arm"] for data in examples)}
 
 
@@ -67,8 +66,7 @@ def _wrong_k(stores: Stores) -> dict[str, Any]:
 
 def _sensitivity(stores: Stores) -> dict[str, Any]:
     data = stores["sensitivity"]
-    anywhere = {name: float(data[name][0]) for name in json.loads(data.attrs["axes"])}
-    arm = cell_of(data.attrs["config"], anywhere).arms[0]
+    arm = _first_cell(data).arms[0]
     truth = {"assumed_p00": arm.p00, "assumed_p10": arm.p10}
     informed, shown = data.sel(truth), data.sel(policy=["whittle", "myopic"])
     losses = 100 * (1 - shown["policy_value"] / ours(informed, "whittle"))
@@ -88,27 +86,17 @@ def _sensitivity(stores: Stores) -> dict[str, Any]:
 def _algorithm3(stores: Stores) -> dict[str, float]:
     """The printed constant exceeds the right one by Mλ/(1 − β)."""
     data = stores["example2"]
-    cell, price = cell_of(data.attrs["config"], {}), float(data["multiplier"])
+    cell, price = _first_cell(data), float(data["multiplier"])
     return {"bound": ours(data, BOUND), "excess": len(cell.arms) * price / (1 - cell.beta)}
 
 
 def _negative_multiplier(stores: Stores) -> dict[str, float]:
     data = stores["negative_multiplier"]
-    cell = cell_of(data.attrs["config"], {})
-    start = data.sel(subsidy=0, belief=cell.beliefs[0])
+    cell = _first_cell(data)
+    start = data.sel(subsidy=0, belief=(cell.beliefs or [])[0])
     alone = max(start["play_value"].item(), start["rest_value"].item())
     found = {name: float(data[name]) for name in ("multiplier", "lagrangian_bound", "adp_bound")}
     return found | {"at_zero": len(cell.arms) * alone}
-
-
-def _markdown(table: Table) -> str:
-    """A value with its standard error is text, but lines up as a number does."""
-    head, _, *body = table.markdown().splitlines()
-    numeric = (
-        all(entry[:1].isdigit() or entry[:1] in "+−" for entry in column) and column[0][-1:] != ")"
-        for column in zip(*table.shown(), strict=True)
-    )
-    return "\n".join([head, f"| {' | '.join('---:' if n else '---' for n in numeric)} |", *body])
 
 
 def write_paper(stores_folder: Path, folder: Path) -> Path:
@@ -124,17 +112,9 @@ def write_paper(stores_folder: Path, folder: Path) -> Path:
         "sensitivity": sensitivity["chart"],
         "misprints": figures.misprints(formulas),
     }
-    templates = jinja2.Environment(
-        undefined=jinja2.StrictUndefined, keep_trailing_newline=True, trim_blocks=True
-    )
-    templates.filters |= {
-        "show": show,
-        "table": _markdown,
-        "text": markdown_text,
-        "listed": words.listed,
-    }
     attrs = stores["example1"].attrs
-    page = templates.from_string(files(__package__).joinpath("page.md").read_text("utf-8")).render(
+    page = fill_page(
+        __package__,
         abs=abs,
         stores=stores,
         tables=tables,

@@ -40,7 +40,7 @@ def _open(name: str, path: Path) -> xr.Dataset:
         raise InputError(f"{path} does not exist. Make it with `{command}`.")
     data, request = open_sweep(path), load_request(name, ["report=null"])
     stored = json.loads(data.attrs["config"])
-    expected = request.config.record()
+    expected = request.experiment.record()
     other = [key for key in expected | stored if stored.get(key) != expected.get(key)]
     if other := [key for key in other if key not in (*_FREE, "compute")]:
         raise InputError(
@@ -50,7 +50,9 @@ def _open(name: str, path: Path) -> xr.Dataset:
     status = data["status"]
     done = flag_code(status.attrs, "done")
     quantities = request.quantities.values()
-    needed = {item.name for quantity in quantities for item in quantity.variables(request.config)}
+    needed = {
+        item.name for quantity in quantities for item in quantity.variables(request.experiment)
+    }
     if (status != done).any() or not needed <= set(data):
         raise InputError(f"{path} is not finished. Finish it with `{command}`.")
     return data

@@ -1,6 +1,7 @@
 """The paper's tables with our values beside them, and those that go beyond the paper."""
 
 from itertools import product
+from typing import cast
 
 import xarray as xr
 
@@ -8,7 +9,7 @@ from lazybandit.model.arm import chain_of
 from lazybandit.report.paper import printed
 from lazybandit.report.paper.printed import ABBREVIATIONS, BOUND
 from lazybandit.report.paper.stores import Stores
-from lazybandit.report.tables import Table, TableValue, show
+from lazybandit.report.tables import Table, TableValue, WithError
 
 Row = dict[str, TableValue]
 INDEX_POLICIES = ("whittle", "modified_whittle", "myopic")
@@ -21,11 +22,9 @@ def ours(data: xr.Dataset, name: str) -> float:
     return float(found)
 
 
-def estimate(data: xr.Dataset, name: str) -> str:
-    """That value with its standard error, if it has one."""
+def estimate(data: xr.Dataset, name: str) -> WithError:
     error = 0.0 if name == BOUND else float(data["policy_stderr"].sel(policy=name))
-    shown = show(ours(data, name), ".3f")
-    return f"{shown} ± {max(error, 0.001):.3f}" if error else shown
+    return WithError(ours(data, name), error)
 
 
 def label(name: str) -> str:
@@ -41,7 +40,13 @@ def rests() -> Table:
     rows: list[Row] = []
     for arm, gamma2, q in printed.TABLE_I:
         chain = chain_of(arm)
-        row: Row = {"p₀₀": arm.p00, "p₁₀": arm.p10, "ρ₀": arm.rho0, "ρ₁": arm.rho1, "K": f"{arm.K}"}
+        row: Row = {
+            "p₀₀": arm.p00,
+            "p₁₀": arm.p10,
+            "ρ₀": arm.rho0,
+            "ρ₁": arm.rho1,
+            "K": cast(float, arm.K),
+        }
         row |= {"γ₂, printed": gamma2, "γ₂(0)": chain.shift, "γ₂(1)": chain.shift + chain.memory}
         rows.append({**row, "q, printed": q, "q": arm.q})
     return Table(rows, {"γ₂(0)": ".5f", "γ₂(1)": ".5f"})
@@ -111,7 +116,7 @@ def wrong_k(stores: Stores) -> Table:
                     "": "" if at else title,
                     "Assumed K": k,
                     "Printed": shown,
-                    "Ours": show(value, ".3f") if name == BOUND else estimate(cell, name),
+                    "Ours": WithError(value, 0) if name == BOUND else estimate(cell, name),
                     "Difference": value - shown,
                     "Gain, printed": _gain(shown, printed.VALUES[3]["uniform_random"]),
                     "Gain, ours": _gain(value, baseline),

@@ -1,5 +1,5 @@
 // Draws each figure, and draws it again when a selector or the width of the window changes.
-// report/figure.py says what the data and the rows look like.
+// figures/figure.py says what the data and the rows look like.
 "use strict";
 
 const page = JSON.parse(document.getElementById("data").textContent);
@@ -26,7 +26,7 @@ function offset(dataset, variable, at) {
 }
 
 /** The table that a chart reads. Dimensions chosen as ALL are combined by their worst case. */
-function rows(dataset, names, choice, plane) {
+function rows(dataset, { variables: names, choice, plane, panels }) {
   const dims = Object.keys(dataset.dims);
   const fixed = Object.fromEntries(Object.entries(choice).filter(([, at]) => at !== ALL));
   const drawn = dims.filter((dim) => !(dim in choice) && names.some((n) => dataset.variables[n].dims.includes(dim)));
@@ -39,6 +39,9 @@ function rows(dataset, names, choice, plane) {
       row[field] = dataset.dims[dim].values[at[dim]];
       row[`${field}_at`] = at[dim];
     }
+    const prefix = (dim) => (dataset.dims[dim].edge ? `${dataset.dims[dim].label} = ` : "");
+    row.panel = panels.map((dim) => prefix(dim) + row[dim]).join(", ");
+    row.panel_at = panels.reduce((sum, dim, n) => sum + at[dim] / 100 ** n, 0);
     names.forEach((name, n) => {
       const variable = dataset.variables[name];
       const base = offset(dataset, variable, at);
@@ -62,14 +65,11 @@ async function embed(element, spec) {
   return (await vegaEmbed(element, spec, { config: page.theme, renderer: "svg", actions: false })).view;
 }
 
-/** Point one edge of a map at another axis. */
-function setChannel(channel, dim, length) {
-  const step = Math.ceil(dim.ticks.length / Math.floor(length / page.tickSpacing));
-  const all = dim.ticks.map((_, i) => i);
-  channel.title = dim.title;
-  channel.scale.domain = all;
-  channel.axis.values = all.filter((i) => i % step === ((all.length - 1) % step) >> 1);
-  channel.axis.labelExpr = `${JSON.stringify(dim.ticks)}[datum.value]`;
+function narrowLegends(part) {
+  if (part?.legend?.columns) part.legend.columns = Math.min(part.legend.columns, 2);
+  for (const [name, inner] of Object.entries(part ?? {})) {
+    if (name !== "data" && typeof inner === "object") narrowLegends(inner);
+  }
 }
 
 class Figure {
@@ -77,7 +77,7 @@ class Figure {
     Object.assign(this, figure, { element, drawing: Promise.resolve() });
     this.datasets = figure.datasets.map((at) => page.datasets[at]);
     this.whole = this.datasets.at(-1);
-    this.axes = Object.keys(this.whole.dims).filter((dim) => this.whole.dims[dim].ticks);
+    this.axes = Object.keys(this.whole.dims).filter((dim) => this.whole.dims[dim].edge);
     if (this.plane.length) this.setPlane(this.plane);
     element.querySelector("button").onclick = () => this.save();
     this.addSelectors();
@@ -85,8 +85,8 @@ class Figure {
   }
 
   setPlane(plane) {
-    const others = this.axes.filter((dim) => !plane.includes(dim));
-    if (this.whole.variables[this.variables[0]].dims.includes("arm")) others.push("arm");
+    this.panels = this.panels.filter((dim) => !plane.includes(dim));
+    const others = this.axes.filter((dim) => !plane.includes(dim) && !this.panels.includes(dim));
     this.choice = Object.fromEntries(others.map((dim) => [dim, this.choice[dim] ?? ALL]));
     this.plane = plane;
   }
@@ -110,7 +110,7 @@ class Figure {
     for (const [dim, chosen] of Object.entries(this.choice)) {
       if (dims[dim].values.length === 1) continue;
       const options = dims[dim].values.map((text, at) => [at, text]);
-      if (this.plane.length) options.unshift([ALL, "worst of all"]);
+      if (this.plane.length) options.unshift([ALL, "all"]);
       addSelector(parent, dims[dim].label, options, chosen, (at) => {
         this.choice[dim] = at;
         this.redraw();
@@ -130,9 +130,9 @@ class Figure {
   async draw() {
     // The first dataset that has every dimension in use is the finest.
     const chosen = Object.keys(this.choice).filter((dim) => this.choice[dim] !== ALL);
-    const dataset = this.datasets.find((d) => [...this.plane, ...chosen].every((dim) => dim in d.dims));
-    const values = rows(dataset, this.variables, this.choice, this.plane);
-    const empty = !values.some((row) => row[this.variables[0]] !== null || row.alarm > 0);
+    const dataset = this.datasets.find((d) => [...this.plane, ...this.panels, ...chosen].every((dim) => dim in d.dims));
+    const values = rows(dataset, this);
+    const empty = !values.some((row) => row[this.variables[0]] !== null);
     this.element.querySelector(".empty").hidden = !empty;
     for (const part of this.element.querySelectorAll(".chart, button")) part.hidden = empty;
     if (empty) return;
@@ -141,14 +141,18 @@ class Figure {
     const body = spec.spec ?? spec;
     const narrow = this.width < 480;
     if (spec.facet) {
-      if (narrow) body.width = body.height = Math.min(body.width, 130);
-      spec.columns = Math.max(1, Math.min(spec.columns, Math.floor((this.width - 55) / (body.width + 16))));
+      const count = new Set(values.map((row) => row[spec.facet.field])).size;
+      if (narrow && count > 1) [body.width, body.height] = [130, Math.min(body.height, 130)];
+      spec.columns = Math.max(1, Math.min(spec.columns, count, Math.floor((this.width - 55) / (body.width + 16))));
+      if (count % spec.columns) spec.resolve.axis.x = "independent";
     } else if (narrow && this.plane.length < 2) {
       body.width = Math.min(body.width, Math.max(body.width * 0.55, this.width - 160));
     }
     this.plane.forEach((dim, edge) => {
-      setChannel(body.encoding["xy"[edge]], dataset.dims[dim], edge ? body.height : body.width);
+      Object.assign(body.encoding["xy"[edge]], dataset.dims[dim].edge);
+      body.layer[0].encoding.tooltip[edge].title = dataset.dims[dim].label;
     });
+    if (narrow) narrowLegends(spec);
     this.view?.finalize();
     this.view = await embed(this.element.querySelector(".chart"), spec);
     this.shown = spec;
@@ -159,7 +163,7 @@ class Figure {
     const text = [...this.element.querySelectorAll("select.choice")]
       .map((select) => `${select.ariaLabel} = ${select.selectedOptions[0].text}`)
       .join(", ");
-    const view = await embed(document.createElement("div"), { ...this.shown, title: { text, ...page.foot } });
+    const view = await embed(document.createElement("div"), { ...this.shown, title: { ...page.foot, text: [text, ...this.note.split(/(?<=\.) /)] } });
     const link = document.createElement("a");
     link.href = URL.createObjectURL(new Blob([await view.toSVG()], { type: "image/svg+xml" }));
     view.finalize();
