@@ -1,42 +1,23 @@
-"""The commands and the code in the README and the docs run, and their links lead somewhere.
+"""The commands and the code in the manual run, its links lead somewhere, and its site builds."""
 
-A page's `sh` and `python` blocks run in order in one empty folder. A block that follows
-`<!-- file: NAME -->` is written to that file. Other blocks need a cluster, or take minutes.
-"""
-
-import os
 import re
+import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import lazybandit as lb
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(?:<!-- file: (.+?) -->\s+)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SHELL = "import subprocess; subprocess.run(['bash', '-eo', 'pipefail', '-c', {!r}], check=True)\n"
-
-
-def program(page):
-    """The page as one Python program."""
-    for name, language, text in BLOCK.findall(page.read_text()):
-        if name:
-            yield f"import pathlib; pathlib.Path({name!r}).write_text({text!r})\n"
-        elif language in ("sh", "python"):
-            yield SHELL.format(text) if language == "sh" else text
+from tests.pages import BLOCK, PAGES, RECIPES, ROOT, pictures, program, run
+from tests.report.browser import Reader, chromium
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if any(program(p))], ids=lambda p: p.name)
 def test_the_page_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text("".join(program(page)))
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    result = subprocess.run(
-        [sys.executable, "page.py"], cwd=tmp_path, env=env, capture_output=True, text=True
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
+    run(page, tmp_path)
+    if page == RECIPES:
+        assert len(pictures(page)) == page.read_text().count("\n## ")
+        assert all((tmp_path / name).exists() for name in pictures(page))
 
 
 def anchors(page):
@@ -63,6 +44,36 @@ def test_the_make_targets_in_the_docs_exist():
         assert set(re.findall(r"(?:^|`)make ([a-z]+)\b", page.read_text(), re.M)) <= targets
 
 
-def test_every_public_name_is_documented():
-    text = (ROOT / "docs" / "python.md").read_text()
-    assert [name for name in lb.__all__ if not re.search(rf"\b{name}\b", text)] == []
+def build(root, site):
+    words = [sys.executable, "-m", "mkdocs", "build", "--site-dir", site]
+    return subprocess.run(words, cwd=root, capture_output=True, text=True)
+
+
+def test_the_site_works_offline(tmp_path):
+    result = build(ROOT, tmp_path)
+    assert result.returncode == 0, result.stderr
+    with chromium() as browser:
+        reader = Reader(browser, tmp_path / "docs/api.html")
+        page = reader.page
+        headings = {text.partition("(")[0].strip() for text in page.locator("h2").all_inner_texts()}
+        assert headings == {*lb.__all__}
+        page.get_by_placeholder("Search docs").fill("witness")
+        page.keyboard.press("Enter")
+        page.locator("#mkdocs-search-results a").first.click()
+        assert "witness" in page.inner_text(".document").lower()
+        assert [fault for fault in reader.faults if not fault.startswith("file:")] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "built"),
+    [("$\\beta^2$", True), ("[a](gone.md)", False), ("[a](#gone)", False), ("$\\gone$", False)],
+)
+def test_the_site_draws_formulas_and_refuses_broken_links(tmp_path, text, built):
+    shutil.copytree(ROOT / "docs/scripts", tmp_path / "docs/scripts")
+    shutil.copy(ROOT / "mkdocs.yml", tmp_path)
+    (tmp_path / "README.md").write_text(f"# Title\n\n{text}\n")
+    result = build(tmp_path, "site")
+    if built:
+        assert "<msup><mi>&#x003B2;</mi>" in (tmp_path / "site/index.html").read_text()
+    else:
+        assert result.returncode != 0 and "gone" in result.stderr
