@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lazybandit.quantities.dimensions import shared_dimensions
-from lazybandit.store.layout import Variable
+import lazybandit as lb
 
 
 @dataclass(frozen=True)
@@ -15,7 +14,7 @@ class Memory:
     version: int = 1
 
     def variables(self, experiment):
-        return [Variable("memory", "correlation", shared_dimensions(experiment, "arm"))]
+        return [lb.Variable("memory", "correlation", lb.shared_dimensions(experiment, "arm"))]
 
     def compute(self, cell):
         return {"memory": [(arm.p00 - arm.p10) ** self.power for arm in cell.entries]}

@@ -8,12 +8,11 @@ from pathlib import Path
 import pytest
 
 import lazybandit as lb
-from lazybandit.store.layout import Dimension, Variable
 from tests.own import Given, Memory
 from tests.sweeps import DONE, FAILED, INVALID, PENDING, SMALL, STORE, files
 
-X = Variable("x", "a number")
-PAIR = Variable("x", "two numbers", (Dimension("end", "end", ["low", "high"]),))
+X = lb.Variable("x", "a number")
+PAIR = lb.Variable("x", "two numbers", (lb.Dimension("end", "end", ["low", "high"]),))
 
 
 @pytest.fixture
@@ -63,8 +62,8 @@ def test_a_run_without_its_code_keeps_its_results(run):
         (PAIR, {"x": [1, math.nan]}, "mine returned NaN for x"),
         (X, {"x": "one"}, "mine returned 'one' for x"),
         (X, {"x": 1j}, "mine returned 1j for x"),
-        (Variable("x", "small", dtype="int8"), {"x": 300}, "mine returned 300 for x"),
-        (Variable.yes_no("x", "whether"), {"x": 2}, "mine returned 2 for x"),
+        (lb.Variable("x", "small", dtype="int8"), {"x": 300}, "mine returned 300 for x"),
+        (lb.Variable.yes_no("x", "whether"), {"x": 2}, "mine returned 2 for x"),
         (X, KeyError("oops"), "mine raised KeyError: 'oops'"),
     ],
 )
@@ -91,7 +90,7 @@ def test_a_quantity_that_never_gave_a_result_may_be_corrected_freely(run):
 
 
 def over(name, labels):
-    return [Variable("x", "x", (Dimension(name, name, labels),))]
+    return [lb.Variable("x", "x", (lb.Dimension(name, name, labels),))]
 
 
 @pytest.mark.parametrize(
@@ -102,11 +101,17 @@ def over(name, labels):
         (over("K", [1, 3]), "K is a dimension of the quantity mine, but it is also a parameter"),
         (over("x", [1, 2]), "x is a dimension of the quantity mine, but it is also a variable"),
         (over("end", [1, 1]), "the quantity mine: end needs different labels"),
-        ([Variable("whittle_index", "")], "whittle_index is a variable of the quantity mine, but"),
-        ([Variable("Status", "")], "Status is a variable of the quantity mine, but it is also a"),
+        (
+            [lb.Variable("whittle_index", "")],
+            "whittle_index is a variable of the quantity mine, but",
+        ),
+        (
+            [lb.Variable("Status", "")],
+            "Status is a variable of the quantity mine, but it is also a",
+        ),
         ([X, X], "x is a variable of the quantity mine, but it is also"),
-        ([Variable("../x", "")], "the quantity mine: '../x' is no name"),
-        ([Variable("x", "", dtype="bool")], "the quantity mine: x has the dtype bool"),
+        ([lb.Variable("../x", "")], "the quantity mine: '../x' is no name"),
+        ([lb.Variable("x", "", dtype="bool")], "the quantity mine: x has the dtype bool"),
         ([], r"the quantity mine: variables\(\) must return a list"),
     ],
 )
@@ -117,7 +122,7 @@ def test_a_wrong_declaration_is_refused_before_anything_is_written(run, declared
 
 
 def test_sixteen_quantities_fit_and_a_seventeenth_is_named(run):
-    many = {f"q{n:02}": Given([Variable(f"x{n}", "")], {f"x{n}": n}) for n in range(17)}
+    many = {f"q{n:02}": Given([lb.Variable(f"x{n}", "")], {f"x{n}": n}) for n in range(17)}
     last = {"q16": many.pop("q16")}
     data = run(many, K=1, p00=0.1)
     assert (data.status, data.x15) == (DONE, 15)

@@ -181,3 +181,102 @@ def test_finite_and_multi_state_arms_leave_witnesses_that_verify(command, sweep)
     assert [path.read_text() for path in written] == texts
     sweep(small(), "overwrite=true")
     assert not list(Path("s.witnesses").iterdir())  # they belonged to the store that is gone
+
+
+def test_results_from_other_initial_beliefs_are_never_reused(run):
+    for name in ("bound", "optimum", "adp", "policies", "reward_curve"):
+        sweep = {"K": 1, "p00": 0.1, "compute": name, "policies": "myopic", "overwrite": True}
+        run("initial_beliefs=[0.1]", **sweep)
+        with pytest.raises(lb.InputError, match=r"initial_beliefs is \[0\.1\] there"):
+            run("initial_beliefs=[0.9]", "overwrite=false", **sweep)
+
+
+def test_the_bound_starts_from_the_initial_beliefs(run):
+    # One arm is always played. With p00 = p10, only the first reward depends on the start.
+    for belief in (0.1, 0.9):
+        data = run("refresh=true", K=1, p00=0.7, compute="bound", initial_beliefs=belief)
+        assert data.lagrangian_bound == pytest.approx(1 - belief + 0.3 * 0.9 / 0.1, abs=1e-3)
+
+
+STEADY = {"name": "steady", "p00": 0.5, "p10": 0.5, "R0": 0.55, "R1": 0.55}
+STICKY = {"p00": 0.95, "p10": 0.05, "rho0": 0, "rho1": 1, "K": 1}
+
+
+def test_the_lagrangian_policy_acts_on_the_assumed_model(run):
+    # Believed to forget at once, the sticky arm is worth 0.5 a play and is never played.
+    changes = {"arms": [STEADY, {}], "compute": "policies", "policies": "lagrangian", **STICKY}
+    assert run(**changes).policy_value > 5.5 + 0.5
+    wrong = run("overwrite=true", assumed={"p00": 0.5, "p10": 0.5}, **changes)
+    assert wrong.policy_value.item() == pytest.approx(5.5, abs=1e-3)
+
+
+def test_the_horizon_reaches_the_modified_whittle_policy(run):
+    # With one session to go it is myopic, and never explores the sticky arm.
+    changes = {"arms": [STEADY, {}], "compute": "policies", "policies": "modified_whittle"}
+    assert run(**changes, **STICKY).policy_value > 5.5 + 0.5
+    short = run("horizon=1", "refresh=true", **changes, **STICKY)
+    assert short.policy_value.item() == pytest.approx(5.5, abs=1e-3)
+
+
+NOISY = {"P": [[0.6, 0.3, 0.1], [0.2, 0.6, 0.2], [0.1, 0.3, 0.6]], "R": [0, 0.5, 1]}
+FINITE = {"P_rest": [[0.9, 0.1], [0.4, 0.6]], "P_play": [[0.5, 0.5], [0.2, 0.8]]}
+MIXED = [
+    {"name": "absent", "availability": 0.8, "rest_p00": 0.4},
+    {"name": "finite", **FINITE, "R_rest": [0, 0.1], "R_play": [0.2, 0.7]},
+    {"name": "noisy", **NOISY, "rho": [0.1, 0.5, 0.9]},
+]
+
+
+@pytest.mark.parametrize("beta", [0.8, 1])
+def test_every_kind_of_arm_has_what_the_functions_give(run, beta):
+    changes = {"beta": beta, "K": 2, "p00": 0.3, "arms": MIXED, "tol": 1e-2, "subsidies": 0.4}
+    data = run(compute=[*ALL_FOUR, "values"], policies="whittle", sessions=3, **changes)
+    assert data.status == DONE
+    assert data.policy_value.units.startswith("average" if beta == 1 else "total discounted")
+    arms = lb.arms_of(data)
+    assert data.lagrangian_bound == lb.lagrangian_bound(arms, beta, tol=1e-2).value
+    assert data.policy_value == lb.evaluate_policy(arms, "whittle", beta, sessions=3).value
+    for at, (prefix, beliefs) in enumerate(
+        [("", data.belief), ("state_", None), ("rested_", None)]
+    ):
+        index = lb.whittle_index(arms[at], beta, beliefs, tol=1e-2).index
+        values = lb.value_functions(arms[at], beta, 0.4, beliefs, tol=1e-2)
+        stored = data[f"{prefix or 'whittle_'}index"]
+        assert stored[at].values[: len(index)].tolist() == index.tolist()
+        assert stored.count() == index.size
+        assert (
+            data[f"{prefix}rest_value"][at, 0].values[: len(index)].tolist() == values.rest.tolist()
+        )
+        assert beta < 1 or data.subsidised_average[at, 0] == values.average
+
+
+def test_averages_and_discounted_totals_never_share_a_variable(run):
+    assert (run(beta=[0.9, 1]).status == DONE).all()  # an index has the same unit in both
+    run("overwrite=true", beta=[0.8, 0.9], compute="bound")
+    for more in ({"beta": [0.9, 1], "overwrite": True}, {"beta": 1}):
+        with pytest.raises(lb.InputError, match="different units"):
+            run(compute="bound", **more)
+    with pytest.raises(lb.InputError, match="different units"):
+        run(beta=1, compute="index")
+
+
+def test_an_average_that_does_not_exist_is_invalid_and_says_why(run):
+    still = {"P_rest": np.eye(2).tolist(), "P_play": np.eye(2).tolist()}
+    data = run(beta=1, K=1, p00=None, arms=[MIXED[1] | still], compute="values")
+    assert data.status == INVALID
+    assert "average" in data.reason.item()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("beta=1", "beta is 1"),
+        ("rest_R1=0,1", "an arm has rest_R1"),
+        (f"arms=[{{name:m,P:{NOISY['P']},R:{NOISY['R']}}},{{}}]", "'m' is a MultiStateArm"),
+    ],
+)
+def test_the_papers_methods_refuse_other_models_at_once(run, change, cause):
+    for asked in ("compute=adp", "solver.index=paper"):
+        with pytest.raises(lb.InputError, match=f"only two-state arms.*but {cause}"):
+            run(change, asked)
+    assert not Path(STORE).exists()

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import lazybandit as lb
-from lazybandit.api import arms_of
 from lazybandit.quantities import policies
 from tests.own import Cautious, Memory
 from tests.run.rigged import substitute
@@ -53,7 +52,7 @@ def test_a_finished_store_takes_more_policies_and_computes_only_those(run, evalu
     data = run(**BANDIT, policies=["whittle", "myopic", Cautious()], store=WHOLE)
     assert_same(STORE, WHOLE)
 
-    arms = arms_of(data.sel(K=3))
+    arms = lb.arms_of(data.sel(K=3))
     named = {"whittle": "whittle", "myopic": "myopic", "cautious": Cautious()}
     found = {
         label: lb.evaluate_policy(arms, each, 0.9, sessions=5) for label, each in named.items()

@@ -1,19 +1,29 @@
 """Stores on S3, against moto's server on loopback."""
 
 import os
+import select
+import socket
+import socketserver
 import sys
+import threading
+import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pytest
 import s3fs
 import xarray as xr
 
 import lazybandit as lb
+from lazybandit.store import s3 as retrying
 from lazybandit.store.export import export
 from lazybandit.store.location import Location
 from lazybandit.store.lock import locked
 from tests.clusters.small import assert_whole, lazybandit, sweep_file
-from tests.daemons import listening, running, until
+from tests.daemons import free_port, listening, running, until
+from tests.run.rigged import logged
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -66,6 +76,7 @@ def test_a_store_is_made_extended_and_read(s3, bucket, sweep, tmp_path):
     assert_whole(xr.open_zarr(store, chunks=None), ks=(1, 2, 3))
     with pytest.raises(lb.InputError, match="seed"):
         sweep(store, "seed=1")
+    assert "skipped, since the store is on S3" in result.stdout
     export(store, tmp_path / "out.csv", ["status"])
     assert (tmp_path / "out.csv").read_text().count("done") == 12
     assert s3.ls(f"{bucket}/my runs") == [f"{bucket}/my runs/é.zarr", f"{bucket}/my runs/é.zarr2"]
@@ -88,3 +99,47 @@ def test_what_is_not_a_store_is_never_overwritten(s3, bucket, sweep):
 def test_a_missing_bucket_is_named(sweep):
     with pytest.raises(lb.InputError, match=r"s3://missing/s\.zarr.*bucket"):
         sweep("s3://missing/s.zarr")
+
+
+@contextmanager
+def relaying(port, target):
+    """Forward a loopback port to another. Afterwards its connections are cut, and refused."""
+    closing = threading.Event()
+
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self):
+            with socket.create_connection(("127.0.0.1", target)) as server, suppress(OSError):
+                ends = {self.request: server, server: self.request}
+                while not closing.is_set():
+                    for end in select.select(ends, [], [], 0.1)[0]:
+                        if not (data := end.recv(2**16)):
+                            return
+                        ends[end].sendall(data)
+
+    class Server(socketserver.ThreadingTCPServer):
+        allow_reuse_address = True
+
+    with Server(("127.0.0.1", port), Relay) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield
+        finally:
+            closing.set()
+            server.shutdown()
+
+
+def test_a_sweep_outlasts_an_outage(bucket, sweep, rig, monkeypatch):
+    moto, port = int(os.environ["AWS_ENDPOINT_URL"].rpartition(":")[2]), free_port()
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
+    monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")  # so that a short outage is too long for botocore
+    monkeypatch.setattr(s3fs.S3FileSystem, "cachable", False)
+    monkeypatch.setattr(retrying.RetryingS3, "cachable", False)
+    Path("pause").write_text("0.3")
+    with ThreadPoolExecutor() as pool:
+        with relaying(port, moto):
+            run = pool.submit(sweep, f"s3://{bucket}/s.zarr")
+            until(lambda: logged() or run.done(), "a cell")
+        time.sleep(4)
+        assert not run.done()
+        with relaying(port, moto):
+            assert_whole(run.result())

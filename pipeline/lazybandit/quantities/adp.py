@@ -7,7 +7,7 @@ from lazybandit.experiment.cells import Cell
 from lazybandit.experiment.experiment import Experiment
 from lazybandit.model.bandit import Bandit
 from lazybandit.paper.programs import ADP_POINTS, check_size, refined_adp_bound
-from lazybandit.quantities.common import require_two_state, reward_variable
+from lazybandit.quantities.common import require_paper_model, reward_variable
 from lazybandit.store.layout import Variable
 
 
@@ -16,7 +16,7 @@ class AdpQuantity:
     version = 1
 
     def variables(self, experiment: Experiment) -> list[Variable]:
-        require_two_state("adp", experiment)
+        require_paper_model("compute has adp", experiment)
         check_size(len(experiment.arm_labels), ADP_POINTS[0])
         return [
             reward_variable(experiment, "adp_bound", "ADP upper bound on every policy's value"),

@@ -6,7 +6,7 @@ from typing import Any
 
 from lazybandit.experiment.cells import Cell
 from lazybandit.experiment.experiment import Experiment
-from lazybandit.quantities.common import require_two_state, reward_variable
+from lazybandit.quantities.common import check_solver, reward_variable
 from lazybandit.solvers.bound import Bound, lagrangian_bound
 from lazybandit.store.layout import Variable
 
@@ -17,7 +17,7 @@ class BoundQuantity:
     reads = ("tol", "initial_beliefs", "solver.bound", "paper")
 
     def variables(self, experiment: Experiment) -> list[Variable]:
-        require_two_state("bound", experiment)
+        check_solver("bound", experiment)
         reward = partial(reward_variable, experiment, optional=True)  # Algorithm 3 can diverge
         assumed = [
             reward("assumed_bound", "Lagrangian bound of the assumed model, not of the true one"),

@@ -6,7 +6,7 @@ from typing import Any
 from lazybandit.experiment.cells import Cell
 from lazybandit.experiment.experiment import Experiment
 from lazybandit.paper.optimum import check_size, optimal_value
-from lazybandit.quantities.common import require_two_state, reward_variable
+from lazybandit.quantities.common import reward_variable
 from lazybandit.store.layout import Variable
 
 
@@ -15,7 +15,6 @@ class OptimumQuantity:
     version = 1
 
     def variables(self, experiment: Experiment) -> list[Variable]:
-        require_two_state("optimum", experiment)
         check_size(experiment.arm_count)
         return [
             reward_variable(experiment, "optimal_value", "value of the best policy, from below"),

@@ -10,7 +10,7 @@ import numpy as np
 from lazybandit.experiment.cells import Cell
 from lazybandit.experiment.experiment import Experiment
 from lazybandit.policies.evaluate import BATCHES, PolicyValue, evaluate_policies
-from lazybandit.quantities.common import require_two_state, reward_variable
+from lazybandit.quantities.common import reward_variable
 from lazybandit.quantities.dimensions import shared_dimensions
 from lazybandit.store.layout import Array, Dimension, Variable
 
@@ -28,7 +28,6 @@ class PoliciesQuantity:
     along = ("policy", "versus")
 
     def variables(self, experiment: Experiment) -> list[Variable]:
-        require_two_state("policies", experiment)
         policy, arm = shared_dimensions(experiment, "policy", "arm")
         pairs = (policy, replace(policy, name="versus", long_name="name of the other policy"))
         batches = (policy, Dimension("batch", "batch of simulated paths", range(BATCHES)))

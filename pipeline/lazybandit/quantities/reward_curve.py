@@ -6,7 +6,7 @@ from typing import Any
 
 from lazybandit.experiment.cells import Cell
 from lazybandit.experiment.experiment import Experiment
-from lazybandit.quantities.common import require_two_state, reward_variable
+from lazybandit.quantities.common import reward_variable
 from lazybandit.quantities.dimensions import shared_dimensions
 from lazybandit.quantities.policies import PoliciesQuantity, evaluated
 from lazybandit.store.layout import Variable
@@ -19,7 +19,6 @@ class RewardCurveQuantity:
     along = ("policy",)
 
     def variables(self, experiment: Experiment) -> list[Variable]:
-        require_two_state("reward_curve", experiment)
         dims = shared_dimensions(experiment, "policy", "session")
         reward = "mean reward per session" if experiment.average else "discounted reward"
         return [reward_variable(experiment, "reward_curve", f"expected {reward} so far", dims)]

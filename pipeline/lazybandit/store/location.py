@@ -17,12 +17,14 @@ from typing import Any
 import fsspec
 import zarr.abc.store
 import zarr.storage
+from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from zarr.abc.buffer import Buffer
 
 from lazybandit.errors import InputError
 
 ROOT = "zarr.json"
-_S3 = {"use_listings_cache": False}  # another process may be writing
+# Another process may be writing. Files are small, so one request reads each.
+_S3 = {"use_listings_cache": False, "max_concurrency": 1}
 # What operating systems and file browsers leave in a folder.
 _LITTER = {"thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "@eadir", "__macosx"}
 
@@ -99,8 +101,8 @@ class Location:
     def zarr_store(self, *, read_only: bool) -> zarr.abc.store.Store:
         if self.local:
             return _SyncedStore(self.path, read_only=read_only)
-        fs = type(self.fs)(asynchronous=True, **_S3)
-        return zarr.storage.FsspecStore(fs, read_only, self.path)
+        wrapped = AsyncFileSystemWrapper(self.fs, asynchronous=True)  # one session, closed at exit
+        return zarr.storage.FsspecStore(wrapped, read_only, self.path)
 
     def read(self, name: str) -> bytes | None:
         try:
