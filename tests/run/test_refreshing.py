@@ -147,6 +147,8 @@ def test_refresh_never_changes_a_parameter(run):
 @pytest.mark.filterwarnings("ignore:Some results come from")
 def test_a_later_version_fills_new_cells_and_leaves_the_old_until_a_refresh(run, command):
     run(compute=[Memory()], p00=0.1)
+    with pytest.warns(UserWarning, match="older numerics: memory in 2 cells"):
+        run(compute=[Memory(power=2, version=2)], p00=0.1)
     later = {"compute": [Memory(power=2, version=2)], "p00": [0.1, 0.3]}
     data = run(**later).sel(K=1, arm="a")
     assert data.memory.values == pytest.approx([-0.6, 0.16])

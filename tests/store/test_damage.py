@@ -6,6 +6,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import dask
 import pytest
 import xarray as xr
 
@@ -212,11 +213,20 @@ def test_files_that_an_operating_system_drops_are_ignored(copy, command, sweep):
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
-@pytest.mark.parametrize("opener", [xr.open_zarr, lb.open_sweep], ids=["xarray", "lazybandit"])
-def test_a_copy_made_with_to_zarr_opens_and_extends(command, sweep, opener):
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda: xr.open_zarr("first.zarr").to_zarr(STORE),
+        lambda: lb.open_sweep("first.zarr").to_zarr(STORE, consolidated=False),
+        lambda: xr.open_zarr("first.zarr").load().drop_encoding().chunk(K=1).to_zarr(STORE),
+    ],
+    ids=["plain", "not consolidated", "other chunks"],
+)
+def test_a_copy_made_with_to_zarr_opens_and_extends(command, sweep, write):
     file = small(let={"q": [0.1, 0.3]}, p00="2 * q", compute=["index", "indexability", "policies"])
     sweep(file, "store=first.zarr", "policies=myopic")
-    opener("first.zarr").to_zarr(STORE)
+    with dask.config.set(scheduler="sync"):
+        write()
     assert_same(STORE, "first.zarr")
     assert "4 done" in command("status", STORE).out
     for store in (STORE, "first.zarr"):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 
 import lazybandit as lb
 from lazybandit.run.witnesses import write_witnesses
@@ -108,3 +109,11 @@ def test_a_corrupt_chunk_of_an_old_store_is_computed_again(command, sweep):
     assert "margin/c.0.0 fails its checksum" in command("status", "arms.zarr").err
     assert "2 done" in sweep(*words).out
     assert lb.open_sweep("arms.zarr").verdict.values.tolist() == [[0, 1, 1]] * 2
+
+
+def test_a_blank_in_a_finished_cell_of_an_old_store_is_no_result(command, sweep):
+    words = sweep_file("bandit.zarr")
+    zarr.open_array("bandit.zarr/policy_value")[0, 0, 0] = np.nan
+    assert "policy_value is lost or stale in 1 cell" in command("status", "bandit.zarr").err
+    assert "3 to compute" in sweep(*words).err
+    assert lb.open_sweep("bandit.zarr").policy_value[0, 0, 0].notnull().all()

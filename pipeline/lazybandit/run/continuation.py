@@ -14,7 +14,7 @@ from lazybandit.experiment.experiment import Experiment, stored_experiment
 from lazybandit.experiment.merge import Difference, differences
 from lazybandit.quantities import load_quantity, quantity_names
 from lazybandit.quantities.declaration import Declared
-from lazybandit.quantities.dimensions import shared_dimensions
+from lazybandit.quantities.dimensions import SHARED, shared_dimensions
 from lazybandit.run.plan import Plan, Stored, declare_all, fresh_plan, policy_identities
 from lazybandit.store.layout import Section
 from lazybandit.store.reading import DamageError, Store, check_replaceable, unusable
@@ -106,12 +106,13 @@ def _declared(request: Request, experiment: Experiment, store: Store) -> dict[st
     policies = {label: own for s in store.sections if s.along for label, own in s.parts.items()}
     built_in = {name: load_quantity(name) for name in store.quantities if name in quantity_names()}
     quantities = built_in | dict(request.quantities)
-    if any(hasattr(quantity, "along") for quantity in request.quantities.values()):
-        policies |= policy_identities(request)
-    grown = {dim.name: dim for dim in shared_dimensions(experiment, "arm", "policy")}
+    given = policy_identities(request)
+    in_use = any(hasattr(quantity, "along") for quantity in request.quantities.values())
+    policies = policies | given if in_use else given | policies
+    shared = {dim.name: dim for dim in shared_dimensions(experiment, *SHARED)}
     declared = {}
     for old in (section for section in store.sections if section.name not in quantities):
-        dims = {"arm": grown["arm"]} | {n: replace(grown["policy"], name=n) for n in old.along}
+        dims = shared | {name: replace(shared["policy"], name=name) for name in old.along}
         variables = [store.variable(name) for name in old.variables]
         declared[old.name] = Declared(
             replace(

@@ -108,7 +108,10 @@ class Plan:
             return True
         store, layout = old.store, self.layout
         same = store.is_current and (store.shape, old.kept) == (layout.shape, layout.sections)
-        return bool(self.to_do or old.faults) and not (same and store.has_coordinates())
+        # Readers know the versions of built-in quantities, but only the store can tell the others.
+        now = {section.name: section.version for section in layout.sections}
+        raised = any(s.component and s.version < now[s.name] for s in old.kept)
+        return bool(self.to_do or old.faults or raised) and not (same and store.has_coordinates())
 
     def carry_out(self) -> Store:
         """Make the store, or extend it. The caller holds its lock."""

@@ -45,13 +45,17 @@ class _CheckedArray(BackendArray):
 def lazy_dataset(store: Store) -> xr.Dataset:
     """The store with its variables left on disk."""
     store.check_coordinates()
-    opened = xr.open_zarr(store.source, chunks=None, consolidated=True, zarr_format=3)
     variables = {}
-    for name, old in opened.variables.items():
-        lazy = indexing.LazilyIndexedArray(_CheckedArray(store, str(name)))
-        variables[name] = xr.Variable(old.dims, lazy, old.attrs, old.encoding)
-    coordinates = {name: variables.pop(name) for name in opened.coords}
-    return xr.Dataset(variables, coordinates, opened.attrs)
+    for name, array in store.arrays.items():
+        lazy = indexing.LazilyIndexedArray(_CheckedArray(store, name))
+        variables[name] = xr.Variable(store.dims(name), lazy, _described(array.attrs))
+    coordinates = {name: variables.pop(name) for name in store.arrays.keys() - store.variables}
+    return xr.Dataset(variables, dict(sorted(coordinates.items())), _described(store.attrs))
+
+
+def _described(attrs: Any) -> dict[str, Any]:
+    """Without the attributes in which xarray encodes a dataset."""
+    return {key: attrs[key] for key in attrs if key not in ("coordinates", "_FillValue")}
 
 
 def open_dataset(store: Store, *, dask: bool) -> xr.Dataset:

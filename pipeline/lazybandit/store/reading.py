@@ -350,6 +350,10 @@ def _checked_root(location: Location) -> Any:
         dict(json.loads(root["attributes"][key]))
     if missing := {"name", "command", "numerics_version"} - root["attributes"].keys():
         raise unusable(shown, f"the attribute {min(missing)} is missing")
+    if not root.get("consolidated_metadata"):  # a copy made with to_zarr(consolidated=False)
+        texts = {name: location.read(f"{name}/{ROOT}") for name in location.entries()}
+        members = {name: json.loads(text) for name, text in texts.items() if text}
+        root["consolidated_metadata"] = {"metadata": members}
     for name, array in root["consolidated_metadata"]["metadata"].items():
         if not name.isidentifier() or array["node_type"] != "array":
             raise unusable(shown, f"it holds {name!r}, which is no array of a sweep")

@@ -21,6 +21,7 @@ from lazybandit.store.reading import DamageError, Store
 
 _UNDEFINED = 1 << 28
 _RECIPE = 2 * _UNDEFINED
+_NEVER_BLANK = ("_index", "_value", "_bound", "_curve", "_converged", "verdict")  # in format 1
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -80,7 +81,7 @@ class LoadedBlock(dict[str, Array]):
         return (name for name in names if name in self or self._has_chunk(name))
 
     def by_part(self, name: str) -> Array:
-        """A quantity's stamps or versions, as a view with a column for each part."""
+        """A view with one row for each cell. Stamps and versions have a column for each part."""
         return self[name].reshape(len(self["status"]), -1)
 
     def held(self, section: Section) -> Array:
@@ -116,7 +117,7 @@ class LoadedBlock(dict[str, Array]):
         at = np.nonzero(where)
         for name in self.filled((section.stamp, section.versions, *section.variables)):
             self.changed.add(name)
-            values, fill = self[name], fill_of(name, self[name].dtype)
+            values, fill = self[name], self._fill(name)
             values.reshape(*where.shape, -1)[at] = fill
             if self._is_paired(section, name):
                 values.swapaxes(1, 2)[at] = fill
@@ -179,12 +180,23 @@ class LoadedBlock(dict[str, Array]):
         return None
 
     def _check_format_1(self) -> None:
-        """With no stamps, a chunk that cannot be read costs its whole block."""
-        for name in self.filled(self.store.variables):
-            self[name]
-        if self.faults:
-            self.update({name: self.store.blank(name, self.block) for name in self.store.variables})
+        """With no stamps, all that shows is an unreadable chunk, or a blank in a finished cell."""
+        values = {name: self.by_part(name) for name in self.filled(self.store.variables)}
+        lost = np.full(len(self["status"]), bool(self.faults))
+        sound = self["status"] == Status.DONE
+        for name in (name for name in values if name.endswith("_converged")):
+            sound &= values[name].all(axis=1)
+        for name in (name for name in values if name.endswith(_NEVER_BLANK)):
+            blank = (np.isnan(values[name]) | (values[name] == self._fill(name))).all(axis=1)
+            if (blank := blank & sound).any():
+                self._note(f"{name} is lost or stale", blank)
+                lost |= blank
+        for name in self.filled(self.store.variables) if lost.any() else ():
+            self[name][lost] = self._fill(name)
         self.load_stamps()
+
+    def _fill(self, name: str) -> float | str:
+        return fill_of(name, self[name].dtype)
 
     def load_stamps(self) -> None:
         """Format 1 has none, and gets them from its records."""
