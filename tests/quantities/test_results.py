@@ -211,10 +211,11 @@ def test_the_lagrangian_policy_acts_on_the_assumed_model(run):
 
 
 def test_the_horizon_reaches_the_modified_whittle_policy(run):
-    # With one session to go it is myopic, and never explores the sticky arm.
-    changes = {"arms": [STEADY, {}], "compute": "policies", "policies": "modified_whittle"}
-    assert run(**changes, **STICKY).policy_value > 5.5 + 0.5
-    short = run("horizon=1", "refresh=true", **changes, **STICKY)
+    # With one session to go it is myopic, and 0.52 loses to 0.55. With more, a rest of the sticky
+    # arm would waste its good belief.
+    changes = STICKY | {"arms": [STEADY, {"belief": 0.48}], "K": "inf", "compute": "policies"}
+    assert run("policies=modified_whittle", **changes).policy_value > 5.5 + 0.5
+    short = run("policies=modified_whittle", "horizon=1", "refresh=true", **changes)
     assert short.policy_value.item() == pytest.approx(5.5, abs=1e-3)
 
 

@@ -72,7 +72,7 @@ def tables_by_kind(
     cell: Cell, names: Mapping[Any, str], tables: Sequence[Array]
 ) -> dict[str, Array]:
     """Put the table of each of `cell.entries` in the variable for its kind. The rest is NaN."""
-    found = {}
+    found: dict[str, Any] = {}
     for kind, _, dims in table_forms(cell.experiment):
         for at, (arm, table) in enumerate(zip(cell.entries, tables, strict=True)):
             if type(arm) is kind:
