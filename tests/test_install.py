@@ -11,13 +11,16 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from numba.core.caching import UserProvidedCacheLocator
 
 import lazybandit as lb
 from lazybandit.compiled import cache_root
+from tests.config import lab
 
 ROOT = Path(__file__).parents[1]
+REDUCED = ("beta=0.9", "K=1", "p00=0.35,0.75", "p10=0.25")
 OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir", "--no-compile")
 
 
@@ -30,8 +33,6 @@ def run(*command, **options):
 @pytest.fixture(scope="module")
 def repository(tmp_path_factory):
     """A new repository with the files that this one would commit."""
-    if shutil.which("git") is None:
-        pytest.skip("git is missing")
     folder = tmp_path_factory.mktemp("repository")
     for name in ("pipeline", "conf", "sweeps"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -63,28 +64,52 @@ def with_kernels(package, cache):
         for kernels in cache_root().glob(f"*/{ours}"):
             theirs = Path(kernels.parent.name, name_for(folder / "any.py"))
             shutil.copytree(kernels, cache / "lazybandit" / theirs)
-    return os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    return {"NUMBA_CACHE_DIR": str(cache)}
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_the_demo_runs_outside_the_checkout(repository, tmp_path, source):
-    home, work = tmp_path / "env", tmp_path / "work"
-    work.mkdir()
-    venv.create(home, symlinks=True)
+@pytest.fixture(scope="module")
+def installed(request, repository, tmp_path_factory):
+    """Runs the command of a new environment, in a folder."""
+    folder = tmp_path_factory.mktemp("installed")
+    venv.create(home := folder / "env", symlinks=True)
     python = home / "bin" / "python"
     # A folder named in a .pth file has its own .pth files ignored, the checkout's among them.
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": home}))
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     pip = (python, "-m", "pip", "install", "--disable-pip-version-check", "--ignore-installed")
-    run(*pip, *OFFLINE, source(repository, tmp_path))
+    run(*pip, *OFFLINE, request.param(repository, folder), env=env)
 
-    origin = run(python, "-c", "import lazybandit; print(lazybandit.__file__)", cwd=work)
+    origin = run(python, "-c", "import lazybandit; print(lazybandit.__file__)", cwd=folder, env=env)
     assert Path(origin.strip()).is_relative_to(packages)
-    reduced = ("beta=0.9", "K=1", "p00=0.35,0.75", "p10=0.25", "cluster.workers=1")
-    env = with_kernels(packages / "lazybandit", tmp_path / "cache")
-    output = run(home / "bin" / "lazybandit", "sweep", *reduced, cwd=work, env=env)
+    env |= with_kernels(packages / "lazybandit", folder / "cache")
+    return lambda work, *words: run(home / "bin" / "lazybandit", *words, cwd=work, env=env)
+
+
+@pytest.mark.parametrize("installed", [wheel, git_url], indirect=True)
+def test_the_demo_runs_outside_the_checkout(installed, tmp_path):
+    output = installed(tmp_path, "sweep", *REDUCED, "cluster.workers=1")
     assert "reports/demo/report.html" in output
-    assert "<svg" in next((work / "reports" / "demo").rglob("*.svg")).read_text()
-    data = lb.open_sweep(work / "outputs" / "demo.zarr")
+    assert "<svg" in next((tmp_path / "reports" / "demo").rglob("*.svg")).read_text()
+    data = lb.open_sweep(tmp_path / "outputs" / "demo.zarr")
     assert data.status.values.tolist() == [1, 1]
     assert {"whittle_index", "verdict", "lagrangian_bound", "policy_value"} <= set(data)
+
+
+@pytest.mark.parametrize("installed", [wheel], indirect=True)
+def test_a_users_policy_and_quantity_reach_the_report_and_the_export(installed, tmp_path):
+    own = ("policies=[myopic,cautious]", "policy.cautious.weight=0", "compute=[policies,memory]")
+    folder = lab.write(tmp_path / "lab")
+    installed(
+        tmp_path, "sweep", "demo", "--config-dir", folder, *REDUCED, *own, "cluster.workers=2"
+    )
+    shutil.rmtree(folder)  # reading a store needs none of it
+    installed(tmp_path, "report", "outputs/demo.zarr", "again")
+    page = (tmp_path / "again" / "report.html").read_text(encoding="utf-8")
+    assert "cautious" in page
+    assert "correlation of the first arm" in page.lower()
+
+    installed(tmp_path, "export", "outputs/demo.zarr", "out.csv", "policy_value", "memory_left")
+    table = pd.read_csv(tmp_path / "out.csv").set_index(["policy", "p00"])
+    assert table.memory_left["cautious"].tolist() == pytest.approx([0.1**2, 0.5**2])
+    assert table.policy_value["cautious"].tolist() == pytest.approx([*table.policy_value["myopic"]])

@@ -23,8 +23,8 @@ SHIPPED = sorted(
 )
 
 
-def parameters(*overrides, **changes):
-    return load_request(small(**changes), overrides).config.parameters
+def experiment(*overrides, **changes):
+    return load_request(small(**changes), overrides).experiment
 
 
 @pytest.mark.parametrize(
@@ -45,20 +45,20 @@ def parameters(*overrides, **changes):
 )
 def test_an_override_replaces_an_axis_with_the_decimals_meant(override, values):
     name = override.lstrip("+").partition("=")[0].replace(".", "_")
-    assert parameters(override).axes[name] == values
+    assert experiment(override).given[name].labels == values
 
 
 def test_one_value_is_a_constant():
-    found = parameters("p00=[0.4]", "K={probabilities:{1:0.5,inf:0.5}}", "~beliefs")
-    assert not found.axes
-    assert (found.constants["p00"], found.constants["K"]) == (0.4, {1: 0.5, math.inf: 0.5})
+    found = experiment("p00=[0.4]", "K={probabilities:{1:0.5,inf:0.5}}", "~beliefs")
+    assert not found.sizes
+    assert (found.given["p00"], found.given["K"]) == (0.4, {1: 0.5, math.inf: 0.5})
 
 
 def test_defaults_fill_in_what_a_file_leaves_out():
     Path("my study.yml").write_text("{beta: .9, p00: .7, p10: .2, rho0: .2, rho1: .8}")
     request = load_request("my study")
     assert list(request.quantities) == ["bound", "index", "indexability", "policies"]
-    assert (request.config.arm_count, len(request.config.beliefs)) == (5, 101)
+    assert (request.experiment.arm_count, len(request.experiment.beliefs)) == (5, 101)
     assert (request.store.shown, request.report) == (
         "outputs/my study.zarr",
         Path("reports/my study"),
@@ -72,10 +72,10 @@ def test_paths_are_relative_to_where_they_are_written():
     Path("arms.csv").write_text("name,rho0\nhere,0.1\n")
     file = small("études/s.yaml", arms="arms.csv", report="out")
     request = load_request(file)
-    assert request.config.arms[0].name == "near"
+    assert request.experiment.arms[0].name == "near"
     assert (request.store.shown, request.report) == ("études/s.zarr", Path("études/out"))
     request = load_request(file, ["arms=arms.csv", "arms.0.count=2", "store=a=b, é.zarr"])
-    assert (request.config.arms[0].name, request.config.arm_count) == ("here", 2)
+    assert (request.experiment.arms[0].name, request.experiment.arm_count) == ("here", 2)
     assert request.store.shown == "a=b, é.zarr"
 
 
@@ -87,12 +87,17 @@ def test_a_file_chooses_a_cluster_and_the_command_line_another():
 
 def test_interpolations_stay_text():
     request = load_request(small(arms=[{"name": "${oc.env:HOME}"}]))
-    assert request.config.arms[0].name == "${oc.env:HOME}"
+    assert request.experiment.arms[0].name == "${oc.env:HOME}"
 
 
 def test_an_override_that_no_arm_inherits_gets_a_remark():
     request = load_request(small(arms=[{"rho0": 0.1}]), ["rho0=0.3"])
     assert request.remarks == ["rho0 changes nothing, since no arm takes it from the top level."]
+
+
+def test_an_axis_that_no_formula_uses_gets_a_remark():
+    (remark,) = load_request(small(let={"M": [5, 10], "d": 0.1})).remarks
+    assert remark == "let.M varies, but no formula uses it, so it changes nothing."
 
 
 def test_the_callers_own_hydra_is_left_as_it_was(tmp_path):
@@ -104,7 +109,7 @@ def test_the_callers_own_hydra_is_left_as_it_was(tmp_path):
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_each_shipped_sweep_loads_and_survives_its_record(name):
-    config = load_request(name).config
+    config = load_request(name).experiment
     again = Experiment.parse(json.loads(json.dumps(config.record(), allow_nan=False)))
     for field in fields(Experiment):
         assert getattr(again, field.name) == getattr(config, field.name), field.name
@@ -112,8 +117,8 @@ def test_each_shipped_sweep_loads_and_survives_its_record(name):
 
 def test_the_demo_is_a_real_sweep():
     request = load_request("demo")
-    assert list(request.config.parameters.axes) == ["beta", "K", "p00", "p10"]
-    assert request.config.parameters.cells >= 1000
+    assert list(request.experiment.sizes) == ["beta", "K", "p00", "p10"]
+    assert request.experiment.cells >= 1000
     assert request.quantities.keys() >= {"index", "indexability", "bound", "policies"}
 
 

@@ -8,7 +8,6 @@ import yaml
 
 import lazybandit as lb
 from lazybandit.config.request import load_request
-from lazybandit.experiment.cells import CellMaker
 from tests import reference
 from tests.paper.support import allowed, chain_value
 
@@ -33,7 +32,7 @@ def run(sweep, tmp_path):
 
 
 def first_cell(name):
-    return CellMaker(load_request(name, ["report=null"]).config).cell({"assumed_K": 1})
+    return load_request(name, ["report=null"]).experiment.cell({"assumed_K": 1})
 
 
 def test_example_2_matches_the_reference(sweep, tmp_path):

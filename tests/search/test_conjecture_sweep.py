@@ -7,7 +7,7 @@ from lazybandit.config.request import load_request
 
 
 def test_it_has_over_a_million_arms():
-    assert load_request("conjecture", []).config.parameters.cells >= 1_000_000
+    assert load_request("conjecture", []).experiment.cells >= 1_000_000
 
 
 def test_its_first_samples_reach_every_kind_of_arm_and_are_consistent(sweep):

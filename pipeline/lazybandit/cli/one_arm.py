@@ -13,10 +13,10 @@ from lazybandit.config.overrides import apply, parse_override
 from lazybandit.errors import InputError
 from lazybandit.experiment import keys
 from lazybandit.experiment.cells import ArmMaker
-from lazybandit.experiment.design import parse_design
 from lazybandit.experiment.entries import keys_of
 from lazybandit.experiment.experiment import table_beliefs
 from lazybandit.experiment.factors import Axis
+from lazybandit.experiment.parsing import parse_design
 from lazybandit.experiment.values import Range, spelt
 from lazybandit.files.whole import write_whole
 from lazybandit.model import checks

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from lazybandit.config import sources
 from lazybandit.config.shipped import files_in
@@ -132,27 +133,34 @@ def _settings(section: object, group: str, files: Collection[str]) -> dict[str, 
             )
         if not isinstance(changes, dict):
             raise InputError(f"{group}.{name} must hold settings, as in {group}.{name}.KEY=1.")
-        if "_target_" in changes:
+        if axes := [key for key, value in changes.items() if isinstance(value, keys.Choice)]:
             raise InputError(
-                f"{group}.{name} has a _target_, but only {group}/{name}.yaml in the config "
-                "folder can say which code runs."
+                f"{group}.{name}.{axes[0]} has several values, but a setting cannot be an axis. "
+                f"To compare them, give each a file with `defaults: [{name}]`. For one setting "
+                "that is a list, use brackets."
             )
     return section or {}
 
 
 def file_settings(file: Path) -> dict[str, Any]:
-    """A component's file, over those that it builds on."""
-    return {key: value for _, layer in sources.layers(file, []) for key, value in layer.items()}
+    """A component's file, over those that it builds on, with its interpolations resolved."""
+    own = {key: value for _, layer in sources.layers(file, []) for key, value in layer.items()}
+    try:
+        resolved: Any = OmegaConf.to_container(OmegaConf.create(own), resolve=True)
+    except OmegaConfBaseException as error:
+        raise InputError(f"{file}: {str(error).splitlines()[0]}. Give the value itself.") from None
+    return dict(resolved)
 
 
 def _from_file(who: str, file: Path, changes: Mapping[str, Any]) -> Any:
     own = file_settings(file)
-    if not isinstance(target := own.pop("_target_", None), str) or "." not in target:
+    if not isinstance(target := own.get("_target_"), str) or "." not in target:
         raise InputError(f"{file} needs a line such as `_target_: mine.Cautious`, for mine.py.")
+    settings = own | dict(changes)
+    if settings.pop("_target_") != target:
+        raise InputError(f"{who} is given a _target_, but only {file} can say which code runs.")
     try:
-        if "${" in str(own):
-            own = OmegaConf.to_container(OmegaConf.create(own), resolve=True)  # type: ignore[assignment]
-        return _built(_imported_from(file.parent.parent, target), own | dict(changes))
+        return _built(_imported_from(file.parent.parent, target), settings)
     except InputError as error:
         raise InputError(f"{who} ({file}): {error}") from None
     except (Exception, SystemExit) as error:

@@ -57,7 +57,7 @@ def read_table(data: dict[str, Any], key: str) -> None:
         data[key] = read_arms(path, formula_names(own))
     else:
         read_table(data, "arms")
-        data[key] = read_cases(path, case_keys(own, data["arms"]))
+        data[key] = read_cases(path, case_keys(data))
 
 
 def _cluster(

@@ -17,7 +17,7 @@ from lazybandit.errors import InputError
 from lazybandit.experiment import keys
 from lazybandit.experiment.experiment import Experiment, switch
 from lazybandit.experiment.parameters import describe
-from lazybandit.quantities import Quantity, check_quantity
+from lazybandit.quantities import Quantity, check_quantity, quantity_names
 from lazybandit.store.location import Location
 
 PathLike = str | os.PathLike[str]
@@ -38,10 +38,6 @@ class Request:
     refresh: bool  # whether to compute again what a changed setting or component has outdated
     cluster: Mapping[str, Any]
     remarks: Sequence[str]  # on input that is valid, but may not do what was meant
-
-    @property
-    def config(self) -> Experiment:
-        return self.experiment
 
 
 def load_request(
@@ -86,8 +82,7 @@ def resolved_config(sweep: str, overrides: Sequence[str], config_dir: str | None
         for name, file in files_in(folder / group).items() if folder else ():
             changes = data[group].get(name, {}) if isinstance(data[group], dict) else None
             if name in chosen and isinstance(changes, dict):
-                settings = {k: x for k, x in file_settings(file).items() if k != "_target_"}
-                data[group][name] = settings | changes
+                data[group][name] = file_settings(file) | changes
     return data
 
 
@@ -177,13 +172,20 @@ def _report_folder(value: object, name: str, store: Location) -> Path | None:
 def _remarks(
     experiment: Experiment, overrides: Sequence[str], chosen: Mapping[str, Collection[str]]
 ) -> list[str]:
-    """The overrides that have no effect."""
+    """On input that has no effect."""
     typed = [line.lstrip("+").partition("=")[0] for line in overrides]
     remarks = [
         f"{key} changes nothing, since no arm takes it from the top level."
         for key in (describe(name).name for name in experiment.unused)
         if key in typed and not key.startswith("let.")
     ]
+    if not {*chosen["quantity"]} - {*quantity_names()}:  # a user's quantity may read it
+        remarks += [
+            f"{key} varies, but no formula uses it, so it changes nothing."
+            for key in (
+                describe(name).name for name in filter(experiment.varies, experiment.unused)
+            )
+        ]
     for key, (group, *path) in ((key, key.split(".")) for key in typed):
         if group in chosen and path and path[0] not in chosen[group]:
             listed = "policies" if group == "policy" else "compute"

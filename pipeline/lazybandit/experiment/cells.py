@@ -1,6 +1,5 @@
 """A cell: the bandit that one label of each factor makes."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,7 +8,6 @@ import numpy as np
 
 from lazybandit.errors import InputError, UndefinedError
 from lazybandit.experiment.design import Design
-from lazybandit.experiment.parameters import OF_ARM
 from lazybandit.experiment.scope import Names, Scope
 from lazybandit.experiment.values import VARYING
 from lazybandit.model.arm import Arm
@@ -101,26 +99,29 @@ class ArmMaker:
         first_rows = {item: row for row, (item, copy) in enumerate(design.arm_rows) if not copy}
         self._items = []
         for item, (entry, dims) in enumerate(zip(design.arms, design.analysis.items, strict=True)):
-            fixed, free = {}, {}
-            for name in ("count", *(name for name in parameters_of(entry.kind) if name in dims)):
-                given = names.find(full := f"arms_{item}_{name}").given
-                if "case" in dims[name] or isinstance(given, VARYING):
-                    free[name] = name if name in OF_ARM else full
+            fixed, inputs, derived = {}, {}, {}
+            for name in (name for name in parameters_of(entry.kind) if name in dims):
+                found = names.find(full := f"arms_{item}_{name}")
+                source = full if found.own else name
+                if source in design.inputs and "case" not in dims[name]:
+                    inputs[name] = source
+                elif "case" in dims[name] or isinstance(found.given, VARYING):
+                    derived[name] = full
                 else:
-                    fixed[name] = given
-            count = fixed.pop("count", None)
-            free.pop("count", None)
-            arm = None if free else entry.kind(**fixed)
-            self._items.append((entry, entry.drawn, first_rows[item], count, arm, fixed, free))
+                    fixed[name] = found.given
+            arm = None if inputs or derived else entry.kind(**fixed)
+            self._items.append((entry, entry.drawn, first_rows[item], arm, fixed, inputs, derived))
 
     def make(self, scope: Scope) -> tuple[list[AnyArm], list[int], list[int]]:
         """The `entries`, `counts` and `rows` of a cell."""
         arms, counts, rows = [], [], []
-        for item, (entry, drawn, row, fixed_count, arm, fixed, free) in enumerate(self._items):
-            count = fixed_count or int(scope.checked("count", item))
+        for item, (entry, drawn, row, arm, fixed, inputs, derived) in enumerate(self._items):
+            count = int(scope.checked("count", item))
             for copy in range(count if drawn else 1):
-                values = {name: scope.checked(spelt, item, copy) for name, spelt in free.items()}
-                given = {name: value for name, value in values.items() if value is not None}
+                given = {name: scope.chosen[source] for name, source in inputs.items()}
+                for name, full in derived.items():
+                    if (value := scope.checked(full, item, copy)) is not None:
+                        given[name] = value
                 try:
                     arms.append(arm or entry.kind(**fixed, **given))
                 except InputError as error:
@@ -128,15 +129,3 @@ class ArmMaker:
                 counts.append(1 if drawn else count)
                 rows.append(row + copy)
         return arms, counts, rows
-
-
-def cell_of(config_json: str, point: Mapping[str, Any]) -> Cell:
-    """A cell of a store, from its `config` attribute and the values of its `inputs`."""
-    from lazybandit.experiment.experiment import stored_experiment
-
-    return stored_experiment(config_json).cell(point)
-
-
-class CellMaker:
-    def __init__(self, config: "Experiment") -> None:
-        self.cell = config.cell

@@ -12,39 +12,21 @@ import numpy as np
 
 from lazybandit.compiled import Floats
 from lazybandit.errors import InputError, UndefinedError
-from lazybandit.experiment import keys
 from lazybandit.experiment.entries import (
     Entry,
     case_record,
-    keys_of,
-    parse_cases,
-    parse_entries,
-    required_of,
 )
-from lazybandit.experiment.factors import Axis, Cases, Factor, Numbered
+from lazybandit.experiment.factors import Axis, Cases, Factor, Numbered, Positions
 from lazybandit.experiment.formulas import Formula
 from lazybandit.experiment.parameters import (
-    CHANCES,
-    MAX_ARMS,
-    MAX_OWN,
     OF_ARM,
-    OF_BANDIT,
-    PARAMETERS,
-    check_key,
     describe,
-    flattened,
-    item_and_key,
     nested,
-    own_name,
-    with_implied,
 )
 from lazybandit.experiment.sampling import sampled
-from lazybandit.experiment.scope import Dependencies, Dims, Names, Scope
-from lazybandit.experiment.values import VARYING, Given, Range, parse_given
+from lazybandit.experiment.scope import Analysis, Dims, Names, Scope, analyse
+from lazybandit.experiment.values import VARYING, Given, Range
 
-MAX_CELLS = 1_000_000_000
-MAX_SAMPLES = 2**27
-MAX_INSTANCES = 1_000_000
 MAX_COORDINATE = 10_000_000  # values of a formula, which the driver works out one by one
 
 
@@ -54,12 +36,6 @@ class Coordinate(NamedTuple):
     name: str
     long_name: str
     dims: tuple[str, ...]
-
-
-class _Analysis(NamedTuple):
-    top: dict[str, Dims]  # the dimensions on which each value of the top level depends
-    items: list[dict[str, Dims]]  # and each value of each item of `arms`
-    used: set[str]  # the names on which the bandit depends
 
 
 @dataclass(frozen=True, eq=False)  # hashed by identity, so that it can key a cache
@@ -81,6 +57,10 @@ class Design:
         if self.samples:
             factors.append(Numbered("sample", "number of the Sobol point", self.samples))
         return tuple(factors)
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return analyse(self.given, self.arms, self.cases.rows if self.cases else {"": {}})
 
     @cached_property
     def sizes(self) -> dict[str, int]:
@@ -118,12 +98,15 @@ class Design:
     @cached_property
     def unused(self) -> list[str]:
         """The parameters, of the top level or of a case, on which the bandit does not depend."""
-        names = dict.fromkeys(itertools.chain(self.given, *self._kinds_of_case))
-        return [name for name in names if name not in self.analysis.used]
+        return [name for name in {**self.given, **self.by_case} if name not in self.analysis.used]
+
+    @cached_property
+    def by_case(self) -> dict[str, None]:
+        """The names that any case gives."""
+        return dict.fromkeys(itertools.chain(*self.cases.rows.values()) if self.cases else ())
 
     def varies(self, name: str) -> bool:
-        in_case = any(name in row for row in self._kinds_of_case)
-        return in_case or isinstance(self.given.get(name), Axis | Range)
+        return name in self.by_case or isinstance(self.given.get(name), Axis | Range)
 
     @cached_property
     def misinformed(self) -> bool:
@@ -259,7 +242,7 @@ class Design:
     def _size(self, dims: Dims) -> int:
         return math.prod(len(self.arm_rows) if dim == "arm" else self.sizes[dim] for dim in dims)
 
-    def _check_size(self, name: str, dims: Dims) -> None:
+    def check_size(self, name: str, dims: Dims) -> None:
         if (size := self._size(dims)) > MAX_COORDINATE:
             raise InputError(
                 f"{name} takes {size:,} values, over {' × '.join(self._ordered(dims))}, but the "
@@ -280,19 +263,20 @@ class Design:
         chosen = next(self._scopes(frozenset(spans), spans)).chosen
         return {name: chosen[name] for name in self.inputs}
 
-    def trial_points(self, count: int) -> dict[str, Any]:
-        """The `inputs` of some cells, chosen at random, to time them."""
+    def trial_points(self, count: int, among: Mapping[str, Positions]) -> dict[str, Any]:
+        """The `inputs` of some cells, chosen at random among these positions, to time them."""
         random = np.random.default_rng(0)
         points = {name: span.at(random.random(count)) for name, span in self.ranges.items()}
         for factor in self.factors:
-            labels, positions = factor.labels, random.integers(len(factor), size=count)
-            points[factor.dim] = np.array([labels[at] for at in positions])
+            labels, allowed = factor.labels, among.get(factor.dim, range(len(factor)))
+            chosen = random.integers(len(allowed), size=count)
+            points[factor.dim] = np.array([labels[allowed[at]] for at in chosen])
         return points
 
     def _scopes(self, dims: Dims, spans: Mapping[str, range], name: str = "") -> Iterator[Scope]:
         """The cells of a block over some dimensions, in order. Nothing else may be looked up."""
         if name:
-            self._check_size(name, dims)
+            self.check_size(name, dims)
         factors = [factor for factor in self.factors if factor.dim in dims - {"sample"}]
         spans = {dim: range(size) for dim, size in self.sizes.items()} | dict(spans)
         labels = (f.labels[spans[f.dim].start : spans[f.dim].stop] for f in factors)
@@ -305,147 +289,12 @@ class Design:
             for row in zip(spans["sample"], *(x.tolist() for x in columns.values()), strict=True):
                 yield self.scope(point | dict(zip(("sample", *columns), row, strict=True)))
 
-    # Checks
-
-    @cached_property
-    def _kinds_of_case(self) -> dict[tuple[str, ...], None]:
-        """The sets of names that cases give."""
-        return dict.fromkeys(map(tuple, self.cases.rows.values())) if self.cases else {}
-
-    @cached_property
-    def analysis(self) -> _Analysis:
-        """Follows every formula once for each kind of case, and refuses one that cannot work."""
-        rows = self.cases.rows if self.cases else {"": {}}
-        kinds = {_pattern(row): (label, row) for label, row in [*rows.items()][::-1]}
-        named = {own[0] for row in self._kinds_of_case for n in row if (own := item_and_key(n))}
-        # Items that differ only in their constants have the same dependencies.
-        patterns = [
-            item if item in named else (entry.kind, _pattern(entry.given))
-            for item, entry in enumerate(self.arms)
-        ]
-        firsts = {pattern: item for item, pattern in reversed(list(enumerate(patterns)))}
-        found: dict[int | None, dict[str, Dims]] = {i: {} for i in (None, *sorted(firsts.values()))}
-        used: set[str] = set()
-        for label, row in reversed(kinds.values()):
-            try:
-                used |= self._analyse(Dependencies(self.given, self.arms, row), found)
-            except InputError as error:
-                raise InputError(f"in the case {label!r}, {error}" if label else error) from None
-        return _Analysis(found[None], [found[firsts[pattern]] for pattern in patterns], used)
-
-    def _analyse(self, names: Dependencies, found: dict[int | None, dict[str, Dims]]) -> set[str]:
-        def note(name: str, item: int | None, spelt: str = "") -> bool:
-            if (dims := names.dims(spelt or name, item)) is not None:
-                found[item][name] = dims.union(found[item].get(name, ()))
-            return dims is not None
-
-        for name in OF_BANDIT:
-            if not note(name, None):
-                raise InputError(f"{name} is missing. Give it a value, or several.")
-        for item in (item for item in found if item is not None):
-            entry = self.arms[item]
-            place = f"arms.{item} ({keys.brief(entry.name)})"
-            for name in (name for name in keys_of(entry.kind) if name not in _INDIRECT):
-                given = note(name, item, f"arms_{item}_{name}")
-                if not given and name in required_of(entry.kind):
-                    raise InputError(
-                        f"{place}: {name} is missing. Give it in the arm, or at the top level."
-                    )
-            if "instance" in found[item]["count"]:
-                raise InputError(f"{place}: count cannot depend on what the copies draw.")
-        used = set(names.used)
-        for item in (item for item in found if item is not None):
-            for name in _INDIRECT:
-                if f"arms_{item}_{name}" in used or name in used:
-                    note(name, item)
-        for name in filter(lambda name: not item_and_key(name), (*self.given, *names.chosen)):
-            try:
-                note(name, None)
-            except InputError:
-                if name not in used:  # else only the arms have all that its formula needs
-                    raise
-        return used
-
-    def check(self) -> None:
-        """Refuse what no cell could make good."""
-        self._check_factors()
-        for name, dims in self.analysis.top.items():
-            if isinstance(self.given.get(name), Formula):
-                self._check_size(name, dims)
-        if self.arm_count > MAX_ARMS:
-            raise InputError(f"arms has more than the limit of {MAX_ARMS:,}, copies included.")
-        if not isinstance(plays := self.given.get("plays"), Formula | None):
-            most = plays.labels[-1] if isinstance(plays, Axis) else plays
-            if most > self.arm_count and "case" not in self.analysis.top["plays"]:
-                raise InputError(
-                    f"plays is {most}, but it can be at most the number of arms, {self.arm_count}."
-                )
-        for name in filter(self.varies, self.unused):
-            if name in PARAMETERS:
-                key = PARAMETERS[name].name
-                cause = f"no arm takes {key} from the top level"
-                raise InputError(
-                    f"{key} varies, but {cause}, so it would change nothing. "
-                    "Leave it out of the arms that should follow it."
-                )
-        for item, entry in enumerate(self.arms):
-            outage = entry.given.get("outage")
-            if isinstance(outage, Axis | Range) and "doppler" not in self.analysis.items[item]:
-                raise InputError(f"arms.{item}.outage varies, but needs a doppler to take effect.")
-        if len({*self.arm_labels}) < len(self.arm_labels):
-            raise InputError("an arm has the name of a drawn copy, such as 'link #1'. Rename it.")
-        arrays: dict[str, str] = {}
-        for name in (*self.sizes, *(coordinate.name for coordinate in self.coordinates)):
-            if arrays.setdefault(name.lower(), name) != name:
-                raise InputError(
-                    f"{arrays[name.lower()]} and {name} both vary, but some file systems cannot "
-                    "tell their arrays apart. Rename the one under let."
-                )
-
-    def _check_factors(self) -> None:
-        if self.ranges and not self.samples:
-            key = describe(next(iter(self.ranges))).name
-            raise InputError(
-                f"{key} is a range to sample, but samples is not set. Give the number of points, "
-                "such as samples=1024. For each copy to draw its own, put the range in the arm."
-            )
-        if self.samples and not self.ranges:
-            raise InputError(
-                f"samples is {self.samples}, but no parameter is a range to sample. "
-                "Write one at the top level as {low: 0.1, high: 0.9}, or set samples=null."
-            )
-        drawn = [entry.name for entry in self.arms if entry.drawn]
-        if drawn and not self.instances:
-            raise InputError(
-                f"the arm {keys.brief(drawn[0])} draws from a range, but instances is not set. "
-                "Give the number of random bandits, such as instances=50."
-            )
-        if self.instances and not drawn:
-            raise InputError(
-                f"instances is {self.instances}, but no arm has a range to draw from. "
-                "Write one in an arm as p00: {low: 0.5, high: 0.9}, or set instances=null."
-            )
-        for name in itertools.chain(*self._kinds_of_case):
-            if name in self.inputs:
-                raise InputError(
-                    f"{describe(name).name} is given by a case, and varies outside the cases too. "
-                    "Give it one value there, or none."
-                )
-        seed = self.given.get("seed")
-        if isinstance(seed, Axis) and seed.labels[-1] > 2**53:
-            raise InputError(f"seed has {seed.labels[-1]}, but the limit on an axis is 2^53.")
-        check_cells(self.sizes)
-
     def record(self) -> dict[str, Any]:
         record = nested(self.given) | {"arms": [entry.record() for entry in self.arms]}
         if self.cases:
             record["cases"] = [case_record(*case) for case in self.cases.rows.items()]
         counts = {"instances": self.instances, "samples": self.samples}
         return record | {key: count for key, count in counts.items() if count}
-
-
-# Keys that reach an arm only through the formulas that they imply.
-_INDIRECT = ("doppler", "outage", *(f"availability_{part}" for part in CHANCES))
 
 
 def _is_field(name: str) -> bool:
@@ -456,66 +305,8 @@ def _makes_arms(name: str) -> bool:
     return name == "count" or _is_field(name)
 
 
-def _pattern(given: Mapping[str, Given]) -> tuple[Any, ...]:
-    return tuple((name, x if isinstance(x, VARYING) else None) for name, x in given.items())
-
-
 def _number(scope: Scope, name: str, item: int | None = None, copy: int = 0) -> float:
     with suppress(UndefinedError, TypeError):  # nor is a random K or a table a number
         if not isinstance(value := scope.value(name, item, copy), VARYING):
             return float(value)
     return math.nan
-
-
-def check_cells(sizes: Mapping[str, int]) -> None:
-    if (cells := math.prod(sizes.values())) > MAX_CELLS:
-        product = " × ".join(f"{size:,} {name}" for name, size in sizes.items())
-        raise InputError(
-            f"{product} make {cells:,} cells, but the limit for one store is {MAX_CELLS:,}. "
-            "Use fewer values, or sample them."
-        )
-
-
-def parse_design(data: Mapping[str, Any]) -> Design:
-    """From a composed config or a record. It is not checked as a whole yet."""
-    let = data.get("let") or {}
-    if not isinstance(let, Mapping) or len(let) > MAX_OWN:
-        raise InputError(
-            f"let is {keys.brief(let)}, but it must be a mapping such as {{M: [5, 10], d: 0.6}}, "
-            f"within the limit of {MAX_OWN} names."
-        )
-    own = sorted(map(own_name, let))
-    known = [parameter.name for parameter in PARAMETERS.values()]
-    top = {key: data.get(key) for key in dict.fromkeys(key.partition(".")[0] for key in known)}
-    if type(chances := top["availability"]) is list and len(chances) == len(CHANCES):
-        top["availability"] = _ordered_availabilities(chances)
-    values = dict(flattened(top))
-    for key in values:
-        check_key("the config", key, known)
-    values |= {f"let.{name}": let[name] for name in own if let[name] is not None}
-    given: dict[str, Given] = {}
-    for name in (*PARAMETERS, *own):
-        if (parameter := describe(name)).name in values:
-            given[name] = parse_given(parameter, values[parameter.name])
-            check_cells({key: len(x) for key, x in given.items() if isinstance(x, Axis)})
-    if isinstance(given.get("seed"), Formula):
-        raise InputError(f"seed is {given['seed']}, but it must be a whole number, or several.")
-    arms = parse_entries(data["arms"])
-    cases = None if data.get("cases") is None else parse_cases(data["cases"], own, arms)
-    instances, samples = (
-        None if data.get(key) is None else keys.count(key, data[key], most)
-        for key, most in (("instances", MAX_INSTANCES), ("samples", MAX_SAMPLES))
-    )
-    return Design(with_implied(given), arms, cases, instances, samples)
-
-
-def _ordered_availabilities(values: list[Any]) -> keys.Choice:
-    """At the top level a list is an axis. Three values out of order were not meant as one."""
-    with suppress(TypeError):
-        if values not in (ordered := sorted(values), ordered[::-1]) or len({*values}) < len(values):
-            meant = ", ".join(f"{part}: {x}" for part, x in zip(CHANCES, values, strict=True))
-            raise InputError(
-                f"availability is {values}, but a list at the top level is an axis. For the three "
-                f"chances of one arm write {{{meant}}}, and for an axis sort the values."
-            )
-    return keys.Choice(values)

@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass
-from functools import cache
 from typing import Any
 
 from lazybandit.errors import InputError
@@ -15,16 +15,17 @@ from lazybandit.experiment.parameters import (
     MAX_ARMS,
     OF_ARM,
     PARAMETERS,
+    TOP_KEYS,
     check_key,
     describe,
     flattened,
+    is_free,
     is_implied,
     own_name,
     unambiguous,
     with_implied,
 )
 from lazybandit.experiment.values import (
-    VARYING,
     Check,
     Given,
     Range,
@@ -33,8 +34,7 @@ from lazybandit.experiment.values import (
     spelt,
 )
 from lazybandit.model.arm import Arm
-from lazybandit.model.kinds import KINDS, kind_of
-from lazybandit.model.kinds import AnyArm as AnyArm
+from lazybandit.model.kinds import KINDS, AnyArm, kind_of
 from lazybandit.model.parameters import Parameter, parameters_of
 
 MAX_CASES = 100_000
@@ -66,16 +66,6 @@ class Entry:
         return any(isinstance(value, Range) for value in self.given.values())
 
     @property
-    def own(self) -> dict[str, Any]:
-        """Those of the arm's fields to which it gives a constant."""
-        given = {name: self.given.get(name) for name in parameters_of(self.kind)}
-        return {name: x for name, x in given.items() if not isinstance(x, (*VARYING, type(None)))}
-
-    @property
-    def count(self) -> int:
-        return int(self.given["count"])
-
-    @property
     def states(self) -> int:
         tables = tables_of(self.kind)
         return len(spelt(self.given[tables[0]])) if tables else 2
@@ -98,9 +88,12 @@ def required_of(kind: type[AnyArm]) -> tuple[str, ...]:
     return tuple(name for name, each in parameters_of(kind).items() if each.default is MISSING)
 
 
-@cache
-def _keys_of(kind: type) -> dict[str, str]:
+def keys_of(kind: type[AnyArm]) -> dict[str, str]:
     """The key of each value that an item of this kind can give, by name."""
+    return _KEYS[kind]
+
+
+def _keys_of(kind: type[AnyArm]) -> dict[str, str]:
     fields = parameters_of(kind)
     needs = {"doppler": "p00", "outage": "p00"}
 
@@ -112,7 +105,7 @@ def _keys_of(kind: type) -> dict[str, str]:
     return {"count": "count"} | {name: name for name in fields} | others
 
 
-keys_of: Callable[[type[AnyArm]], dict[str, str]] = _keys_of
+_KEYS = {kind: _keys_of(kind) for kind in KINDS.values()}
 
 
 def _value(kind: type[AnyArm], name: str, value: object, dim: str) -> Given:
@@ -184,8 +177,22 @@ def formula_names(own: Collection[str]) -> set[str]:
     return shared | {key for name in own for key in (name, f"let.{name}")}
 
 
-def case_keys(own: Collection[str], items: object) -> dict[str, str]:
-    """The name behind each key that a case can give, with these names under `let` and `arms`."""
+def _words(value: object) -> Iterator[str]:
+    """The names in the formulas of a part of a config."""
+    if isinstance(value, str):
+        yield from re.findall(r"(?<![\w.])(?:let\.)?([A-Za-z]\w*+)(?![.(])", value)
+    elif isinstance(value, Mapping):
+        yield from _words([x for key, x in value.items() if key not in ("name", "scale")])
+    elif isinstance(value, list):
+        for item in value:
+            yield from _words(item)
+
+
+def case_keys(data: Mapping[str, Any]) -> dict[str, str]:
+    """The name behind each key that a case can give: also any that only a formula mentions."""
+    let, items = data.get("let"), data["arms"]
+    mentioned = _words([let, items, *(data.get(key) for key in TOP_KEYS)])
+    own = [*map(str, let if isinstance(let, Mapping) else ()), *filter(is_free, mentioned)]
     names = {each.name: name for name, each in PARAMETERS.items()}
     names |= {key: name for name in own for key in (name, f"let.{name}")}
     for number, item in enumerate(items if isinstance(items, list) else []):
@@ -194,14 +201,13 @@ def case_keys(own: Collection[str], items: object) -> dict[str, str]:
     return names
 
 
-def parse_cases(items: object, own: Collection[str], arms: Sequence[Entry]) -> Cases:
+def parse_cases(items: object, known: Mapping[str, str], arms: Sequence[Entry]) -> Cases:
     """A case with lists stands for each combination of their values."""
     if not isinstance(items, list) or not items:
         raise InputError(
             f"cases is {keys.brief(items)}, but it must be a list such as "
             "[{name: slow, p00: 0.95, p10: 0.05}], or the path of a CSV file."
         )
-    known = case_keys(own, [entry.given for entry in arms])
     rows: dict[str, dict[str, Given]] = {}
     for number, item in enumerate(items):
         try:
@@ -211,7 +217,7 @@ def parse_cases(items: object, own: Collection[str], arms: Sequence[Entry]) -> C
                 raise InputError(f"it takes the cases past the limit of {MAX_CASES:,}.")
             for values in itertools.product(*(axis.labels for axis in axes.values())):
                 row = given | dict(zip(axes, values, strict=True))
-                settings = (f"{key}={_text(row[key])}" for key in (axes if name else row))
+                settings = (_setting(key, row[key]) for key in (axes if name else row))
                 label = " ".join(filter(None, (name, *settings)))
                 if name and label in rows:
                     raise InputError(f"the name {label!r} is taken. Give each case its own.")
@@ -233,7 +239,7 @@ def _parse_case(
             hint = keys.suggestion(key, itertools.islice(known, 1000))
             raise InputError(
                 f"{keys.brief(key)} is no parameter. {hint}A case gives parameters, keys such as "
-                f"arms.0.count, and names under let. For a name of your own, write let.{key}."
+                "arms.0.count, and names that let defines or a formula uses."
             )
         name = known.get(key) or own_name(key.removeprefix("let."))
         if key.startswith("arms."):
@@ -247,8 +253,9 @@ def _parse_case(
     return label, dict(sorted(given.items(), key=lambda x: (order.get(x[0], math.inf), x[0])))
 
 
-def _text(value: Given) -> str:
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+def _setting(name: str, value: Given) -> str:
+    text = str(value).removesuffix(".0") if isinstance(value, float) else value
+    return f"{describe(name).name.removeprefix('let.')}={text}"
 
 
 def case_record(label: str, row: Mapping[str, Given]) -> dict[str, Any]:

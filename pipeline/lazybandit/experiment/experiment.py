@@ -14,10 +14,10 @@ from lazybandit.compiled import Floats
 from lazybandit.errors import InputError, UndefinedError
 from lazybandit.experiment import keys
 from lazybandit.experiment.cells import ArmMaker, Cell, copies
-from lazybandit.experiment.design import Design, parse_design
+from lazybandit.experiment.design import Design
 from lazybandit.experiment.entries import Entry, required_of
 from lazybandit.experiment.factors import Axis
-from lazybandit.experiment.parameters import PARAMETERS, Parameters, nested
+from lazybandit.experiment.parsing import check_design, parse_design
 from lazybandit.experiment.values import VARYING, Given, spaced, spelling, values_of
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm
@@ -51,7 +51,6 @@ class Experiment(Design):
     margin: bool
     solver: Mapping[str, str]
     paper: PaperSettings
-    parameters: Parameters
 
     @classmethod
     def parse(cls, data: Mapping[str, Any], *, typed: bool = False) -> "Experiment":
@@ -62,9 +61,8 @@ class Experiment(Design):
         design = parse_design(data)
         if typed:
             design = _with_axes(design, _without_repeats)
-        design.check()
+        check_design(design)
         solver = keys.section("solver", data["solver"], _SOLVED)
-        given = {n: x for n, x in design.given.items() if n != "seed" and n in PARAMETERS}
         experiment = cls(
             **{field.name: getattr(design, field.name) for field in fields(Design)},
             initial_beliefs=_initial_beliefs(data["initial_beliefs"], design),
@@ -81,19 +79,9 @@ class Experiment(Design):
                 for key in _SOLVED
             },
             paper=_paper_settings(data["paper"]),
-            parameters=Parameters(
-                {n: x for n, x in given.items() if not isinstance(x, VARYING)},
-                {n: x.labels for n, x in given.items() if isinstance(x, Axis)},
-                design.ranges,
-                design.samples,
-            ),
         )
         vars(experiment).update(vars(design))  # what the checks have worked out
         return experiment
-
-    @property
-    def seed(self) -> int:
-        return int(self.given["seed"])
 
     @cached_property
     def belief_array(self) -> Floats:
@@ -132,7 +120,6 @@ class Experiment(Design):
             getattr(self, name)
         light, bare = copy.copy(self), _with_axes(self, lambda axis: replace(axis, labels=()))
         vars(light).update(given=bare.given, arms=bare.arms, factors=bare.factors)
-        vars(light).update(parameters=replace(self.parameters, axes={}))
         for name in ("_maker", "arm_items"):
             vars(light).pop(name, None)
         return light
@@ -172,9 +159,7 @@ class Experiment(Design):
 
     def record(self) -> dict[str, Any]:
         """Strict JSON that `parse` reads back as this experiment."""
-        axes = {n: Axis(n, "", x) for n, x in self.parameters.axes.items() if x}
-        legacy = {"samples": self.parameters.samples} if self.parameters.samples else {}
-        return super().record() | nested({**self.given, **axes}) | legacy | self.settings()
+        return super().record() | self.settings()
 
 
 @lru_cache(maxsize=2)

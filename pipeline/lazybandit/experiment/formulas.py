@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from lazybandit.errors import InputError
@@ -107,7 +108,7 @@ class Formula:
             words.append(flat_name(found[1] or found[2]))
             return f"_{len(words) - 1}"
 
-        plain = " ".join(text.translate(str.maketrans("−×·", "-**")).split())
+        plain = " ".join(text.translate(str.maketrans("−–×·÷", "--**/")).split())
         try:
             if "#" in plain:
                 raise SyntaxError
@@ -166,7 +167,10 @@ def rounded(value: Any) -> Any:
     if type(value) is Fraction:
         if value.denominator == 1 and abs(value.numerator) < 2**64:
             return value.numerator
-        return float(_decimal(value)) if abs(value) > 1e300 else float(value)
+        try:
+            return value.numerator / value.denominator
+        except OverflowError:
+            return math.inf if value > 0 else -math.inf
     return tuple(map(rounded, value)) if type(value) is tuple else value
 
 
@@ -222,6 +226,11 @@ def _exact(x: Any) -> Any:
         return Fraction(x)
     if not isinstance(x, float | Decimal):
         raise InputError(f"{keys.brief(x)} is not a single number")
+    return _as_fraction(x)
+
+
+@lru_cache(maxsize=4096, typed=True)  # the values of an axis recur
+def _as_fraction(x: float | Decimal) -> Any:
     if x in (math.inf, -math.inf):
         return float(x)
     return Fraction(Decimal(repr(float(x))) if isinstance(x, float) else _ROUNDED.plus(x))

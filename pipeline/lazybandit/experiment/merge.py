@@ -10,7 +10,7 @@ from lazybandit.experiment.design import Design
 from lazybandit.experiment.entries import case_record
 from lazybandit.experiment.experiment import Experiment
 from lazybandit.experiment.factors import Axis, Factor, Positions, same_number
-from lazybandit.experiment.parameters import describe, is_implied, item_and_key
+from lazybandit.experiment.parameters import PARAMETERS, describe, is_implied, item_and_key
 from lazybandit.experiment.values import Given, spelt
 
 
@@ -32,17 +32,16 @@ class Merged:
 
 
 def merge(asked: Experiment, stored: Experiment) -> Merged:
+    if (counts := (len(stored.arms), len(asked.arms)))[0] != counts[1]:
+        return Merged([Difference("the number of items in arms", *counts)], asked, {}, {})
     found: list[Difference] = []
-    given = _merge_level("", stored.given, asked.given, found)
-    arms = list(stored.arms)
-    if len(arms) != len(asked.arms):
-        found.append(Difference("the number of items in arms", len(arms), len(asked.arms)))
-    else:
-        for item, (old, new) in enumerate(zip(stored.arms, asked.arms, strict=True)):
-            found += differences(f"arms.{item}.name", old.name, new.name)
-            arms[item] = replace(
-                old, given=_merge_level(f"arms_{item}_", old.given, new.given, found)
-            )
+    old, new = _filled(stored, asked), _filled(asked, stored)
+    given = {**stored.given, **_merge_level("", old.given, new.given, found)}
+    arms = []
+    for item, (entry, theirs, ours) in enumerate(zip(stored.arms, old.arms, new.arms, strict=True)):
+        found += differences(f"arms.{item}.name", theirs.name, ours.name)
+        grown = _merge_level(f"arms_{item}_", theirs.given, ours.given, found)
+        arms.append(replace(entry, given={**entry.given, **grown}))
     for key in ("cases", "instances", "samples"):
         before, now = (getattr(each, key) for each in (stored, asked))
         if (before is None) != (now is None):
@@ -63,33 +62,52 @@ def merge(asked: Experiment, stored: Experiment) -> Merged:
     union = Experiment.parse(design.record() | asked.settings())
     old_cells, new_cells = (
         {factor.dim: factor.positions(_part(each, factor)) for factor in union.factors}
-        for each in (stored, asked)
+        for each in (old, new)
     )
     old_cells["arm"] = np.flatnonzero(np.isin(union.arm_labels, stored.arm_labels))
     return Merged([], union, old_cells, new_cells)
 
 
+def _filled(design: Design, other: Design) -> Design:
+    """Write out the numbers that one design leaves to a default, and the other gives.
+
+    So a store with no `availability` takes availability=0.5,1, and one with K=1 takes arms.0.K=1,3.
+    """
+    top = {name: PARAMETERS[name].default for name in other.given if name in PARAMETERS}
+    top = {name: x for name, x in top.items() if isinstance(x, float)} | dict(design.given)
+    shared = {
+        name: x
+        for name, x in top.items()
+        if isinstance(x, int | float)
+        and other.given.get(name, x) == x
+        and not (design.varies(name) or other.varies(name))
+    }
+    arms = tuple(
+        replace(entry, given={n: shared[n] for n in theirs.given if n in shared} | {**entry.given})
+        for entry, theirs in zip(design.arms, other.arms, strict=True)
+    )
+    return Design(top, arms, design.cases, design.instances, design.samples)
+
+
 def _merge_level(
     prefix: str, stored: Mapping[str, Given], asked: Mapping[str, Given], found: list[Difference]
 ) -> dict[str, Given]:
-    """An axis takes any more values. A constant becomes an axis that includes it."""
-    union = dict(stored)
+    """The axes that grow. An axis takes any more values, and a constant one that includes it."""
+    grown = {}
     for name in {**stored, **asked}:
         old, new = stored.get(name), asked.get(name)
         if old == new or (is_implied(old) and new is None) or (is_implied(new) and old is None):
             continue
         before, now = _as_axis(prefix + name, old), _as_axis(prefix + name, new)
         key = describe(prefix + name).name
-        if before and now:
-            both = now.merge(before)
-            if len(before) > 1 or len(both) == len(now):
-                union[name] = both if len(both) > 1 else old
-            else:
-                cure = f"make {key} an axis that includes {spelt(old)}"
-                found.append(Difference(key, spelt(old), spelt(new), cure))
-        else:
+        if not (before and now):
             found += differences(key, spelt(old), spelt(new))
-    return union
+        elif len(both := now.merge(before)) > len(now) and len(before) == 1:
+            cure = f"make {key} an axis that includes {spelt(old)}"
+            found.append(Difference(key, spelt(old), spelt(new), cure))
+        elif len(both) > 1:
+            grown[name] = both
+    return grown
 
 
 def _as_axis(dim: str, given: Given) -> Axis | None:

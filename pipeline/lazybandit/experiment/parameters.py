@@ -4,10 +4,8 @@ A key such as `assumed.K` or `arms.1.p00` has the name `assumed_K` or `arms_1_p0
 in a store.
 """
 
-import math
 import re
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,7 +13,7 @@ from lazybandit.errors import InputError
 from lazybandit.experiment import keys
 from lazybandit.experiment.factors import Axis
 from lazybandit.experiment.formulas import FADING, FUNCTIONS, Formula, flat_name
-from lazybandit.experiment.values import Check, Given, Range, range_of, spelling, spelt, values_of
+from lazybandit.experiment.values import Given, spelt
 from lazybandit.model import checks
 from lazybandit.model.fading import DOPPLER, OUTAGE
 from lazybandit.model.kinds import KINDS
@@ -69,6 +67,7 @@ PARAMETERS = _named(
     OUTAGE,
     _whole("seed", "seed of the random numbers", 2**64 - 1, least=0),
 )
+TOP_KEYS = tuple(dict.fromkeys(each.name.partition(".")[0] for each in PARAMETERS.values()))
 OF_BANDIT = ("beta", "plays", "seed")
 # What an item of `arms` can give itself.
 OF_ARM = _named(
@@ -85,6 +84,7 @@ _IMPLIED = {"doppler": FADING} | {
     f"availability_{part}": {"availability": _THREE_CHANCES} for part in CHANCES
 }
 _OWN_NAME = re.compile(r"arms_(0|[1-9]\d{0,8})_(\w+)")
+_FREE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 _GROUP = re.compile(r"let|arms(\.\d+)?|(arms\.\d+\.)?assumed")
 _RESERVED = {*PARAMETERS, *OF_ARM, *FUNCTIONS, "name", "inf", "nan", "true", "false", "null"}
 _RESERVED |= {"arm", "arms", "assumed", "let", "case", "instance", "sample", "policy"}
@@ -105,8 +105,8 @@ def describe(name: str) -> Parameter:
         item = f"arms.{own[0]}"
         symbol, description = f"{shared.symbol} of {item}", f"{shared.description}, in {item}"
         return shared._replace(name=f"{item}.{shared.name}", symbol=symbol, description=description)
-    if name.startswith("arm_") and (shared := OF_ARM.get(name[4:])):
-        return shared._replace(description=f"{shared.description}, for each arm")
+    if name.startswith("arm_") and (each := OF_ARM.get(name[4:])):
+        return each._replace(description=f"{each.description}, for each arm")
     return Parameter(f"let.{name}", name, f"the sweep's own parameter {name}", _own_number)
 
 
@@ -115,14 +115,20 @@ def _own_number(key: str, value: object) -> float:
     return int(number) if number.is_integer() and abs(number) <= 2**53 else number
 
 
+def is_free(name: str) -> bool:
+    """Whether `let` can define it."""
+    taken = name in _RESERVED or name.startswith(("arm_", "arms_"))
+    return bool(_FREE_NAME.fullmatch(name)) and not taken
+
+
 def own_name(name: object) -> str:
     """A name under `let`, which may become that of an array and of its folder."""
-    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name)):
+    if not (isinstance(name, str) and _FREE_NAME.fullmatch(name)):
         raise InputError(
             f"let has {keys.brief(name)}, but a name is a letter and then up to 39 letters, digits "
             "or underscores, as in M or mean_p00."
         )
-    if name in _RESERVED or name.startswith(("arm_", "arms_")):
+    if not is_free(name):
         cure = "Give it outside let." if name in PARAMETERS else "Choose another."
         raise InputError(f"let has {name}, but that name has a meaning already. {cure}")
     return name
@@ -190,30 +196,3 @@ def unambiguous(name: str, given: Given) -> Any:
     """The spelling of a value in an arm, where three availabilities would not read as an axis."""
     three = name == "availability" and isinstance(given, Axis) and len(given) == len(CHANCES)
     return [*spelt(given), given.labels[-1]] if three else spelt(given)
-
-
-# What follows serves the modules that have yet to switch to `Experiment.factors`.
-__all__ = ["Check", "Range", "range_of", "values_of"]
-Parameter.key = property(lambda self: self.name)  # type: ignore[attr-defined]
-Parameter.long_name = property(lambda self: self.description)  # type: ignore[attr-defined]
-
-
-@dataclass(frozen=True)
-class Parameters:
-    constants: Mapping[str, Any]
-    axes: Mapping[str, tuple[float, ...]]
-    ranges: Mapping[str, Range]
-    samples: int | None
-
-    @property
-    def cells(self) -> int:
-        return math.prod(map(len, self.axes.values())) * (self.samples or 1)
-
-    def check_size(self) -> None:
-        if self.cells > 10**9:
-            raise InputError("the limit for one store is 1,000,000,000 cells.")
-
-    def spelt(self, name: str) -> Any:
-        if name in self.axes:
-            return spelling(self.axes[name])
-        return spelt(self.ranges.get(name) or self.constants.get(name))

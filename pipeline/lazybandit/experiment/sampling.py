@@ -2,8 +2,7 @@
 
 import hashlib
 import warnings
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -35,8 +34,3 @@ def drawn(span: Range, seed: int, instance: int, item: str, copy: int, key: str)
 
 def _hash(*parts: object) -> int:
     return int.from_bytes(hashlib.sha256(" ".join(map(str, parts)).encode()).digest())
-
-
-def sample_points(parameters: Any, seed: int) -> Iterator[Floats]:
-    points = sampled(parameters.ranges, seed, range(parameters.samples))
-    yield np.column_stack([*points.values()])

@@ -4,19 +4,29 @@ An arm's own value hides the top level's, also within a formula that the arm inh
 formula for a key, that same key means the top level's value.
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from lazybandit.errors import InputError, UndefinedError
 from lazybandit.experiment import keys
-from lazybandit.experiment.entries import Entry
+from lazybandit.experiment.entries import Entry, keys_of, required_of
 from lazybandit.experiment.factors import Axis
 from lazybandit.experiment.formulas import MAX_DEPTH, Formula, rounded
-from lazybandit.experiment.parameters import OF_ARM, PARAMETERS, describe, item_and_key
+from lazybandit.experiment.parameters import (
+    CHANCES,
+    OF_ARM,
+    OF_BANDIT,
+    PARAMETERS,
+    describe,
+    item_and_key,
+)
 from lazybandit.experiment.sampling import drawn
-from lazybandit.experiment.values import Given, Range
+from lazybandit.experiment.values import VARYING, Given, Range
 
 Dims = frozenset[str]
+# Keys that reach an arm only through the formulas that they imply.
+_INDIRECT = ("doppler", "outage", *(f"availability_{part}" for part in CHANCES))
 
 
 class _Found(NamedTuple):
@@ -67,7 +77,9 @@ class Scope(Names):
         if type(value) is tuple:  # the arm checks its tables
             return value
         try:
-            return describe(found.name).check(f"{self._key(found)} = {found.given}", value)
+            return describe(found.name).check(
+                f"{_key(found.item, found.name)} = {found.given}", value
+            )
         except InputError as error:
             raise UndefinedError(str(error)) from None
 
@@ -90,14 +102,13 @@ class Scope(Names):
             try:
                 self._results[item, name, copy] = given.value(values)
             except InputError as error:
-                raise UndefinedError(f"{self._key(found)} is {given}, but {error}.") from None
+                raise UndefinedError(
+                    f"{_key(found.item, found.name)} is {given}, but {error}."
+                ) from None
         return self._results[item, name, copy]
 
-    def _key(self, found: _Found) -> str:
-        return _key(found.item, found.name)
 
-
-class Dependencies(Names):
+class _Dependencies(Names):
     """The dimensions on which each value depends in one case. `arm` marks an arm's own value."""
 
     def __init__(
@@ -107,10 +118,39 @@ class Dependencies(Names):
         self.used: set[str] = set()  # the names, in full, that were looked up and found
         self._known: dict[tuple[int | None, str], tuple[Dims, int]] = {}
 
-    def dims(self, name: str, item: int | None = None) -> Dims | None:
-        """None if nothing gives the name. Raises InputError for a formula that cannot work."""
-        found = self.find(name, item)
-        return None if found.given is None else self._trace(found, ())[0]
+    def add_to(self, known: dict[int | None, dict[str, Dims]]) -> set[str]:
+        """Add the dimensions of the top level and of these items. Returns the names they use."""
+
+        def note(name: str, item: int | None, full: str = "") -> bool:
+            if (found := self.find(full or name, item)).given is not None:
+                known[item][name] = self._trace(found, ())[0].union(known[item].get(name, ()))
+            return found.given is not None
+
+        for name in OF_BANDIT:
+            if not note(name, None):
+                raise InputError(f"{name} is missing. Give it a value, or several.")
+        items = [item for item in known if item is not None]
+        for item in items:
+            entry = self.arms[item]
+            place = f"arms.{item} ({keys.brief(entry.name)})"
+            for name in (name for name in keys_of(entry.kind) if name not in _INDIRECT):
+                if not note(name, item, f"arms_{item}_{name}") and name in required_of(entry.kind):
+                    raise InputError(
+                        f"{place}: {name} is missing. Give it in the arm, or at the top level."
+                    )
+            if "instance" in known[item]["count"]:
+                raise InputError(f"{place}: count cannot depend on what the copies draw.")
+        used = set(self.used)
+        for item, name in itertools.product(items, _INDIRECT):
+            if f"arms_{item}_{name}" in used or name in used:
+                note(name, item)
+        for name in (name for name in (*self.top, *self.chosen) if not item_and_key(name)):
+            try:
+                note(name, None)
+            except InputError:
+                if name not in used:  # else only the arms have all that its formula needs
+                    raise
+        return used
 
     def _trace(self, found: _Found, path: tuple[str, ...]) -> tuple[Dims, int]:
         """The dimensions, and how many formulas deep the value lies."""
@@ -156,3 +196,39 @@ class Dependencies(Names):
 
 def _key(item: int | None, name: str) -> str:
     return describe(name if item is None else f"arms_{item}_{name}").name
+
+
+class Analysis(NamedTuple):
+    top: dict[str, Dims]  # the dimensions on which each value of the top level depends
+    items: list[dict[str, Dims]]  # and each value of each item of `arms`
+    used: set[str]  # the names on which the bandit depends
+
+
+def analyse(
+    top: Mapping[str, Given], arms: Sequence[Entry], cases: Mapping[str, Mapping[str, Given]]
+) -> Analysis:
+    """Follow every formula, and refuse one that cannot work.
+
+    Cases, or items, that differ only in their constants depend on the same, so one stands for all.
+    """
+    kinds: dict[Any, str] = {}
+    for label, row in cases.items():
+        kinds.setdefault(_pattern(row), label)
+    named = {own[0] for kind in kinds for name, _ in kind if (own := item_and_key(name))}
+    firsts: dict[Any, int] = {}
+    stands_for = [
+        item if item in named else firsts.setdefault((entry.kind, _pattern(entry.given)), item)
+        for item, entry in enumerate(arms)
+    ]
+    found: dict[int | None, dict[str, Dims]] = {item: {} for item in (None, *stands_for)}
+    used: set[str] = set()
+    for label in kinds.values():
+        try:
+            used |= _Dependencies(top, arms, cases[label]).add_to(found)
+        except InputError as error:
+            raise InputError(f"in the case {label!r}, {error}" if label else error) from None
+    return Analysis(found[None], [found[item] for item in stands_for], used)
+
+
+def _pattern(given: Mapping[str, Given]) -> tuple[Any, ...]:
+    return tuple((name, x if isinstance(x, VARYING) else None) for name, x in given.items())

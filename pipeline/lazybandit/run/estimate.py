@@ -77,7 +77,7 @@ def _try_cells(plan: Plan, costs: list[float]) -> None:
     """Append ever better estimates of the seconds that a cell takes."""
     experiment, wanted = plan.request.experiment, _wanted_parts(plan)
     job = Job(plan.experiment, plan.steps)
-    points = experiment.trial_points(count := min(_TRIAL_CELLS, experiment.cells))
+    points = plan.experiment.trial_points(count := min(_TRIAL_CELLS, experiment.cells), plan.asked)
     # A first pass loads the kernels. Go on until one has run without a long halt for compiling.
     deadline = time.monotonic() + _PATIENCE
     for attempt in range(4):

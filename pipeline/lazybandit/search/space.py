@@ -10,7 +10,7 @@ import numpy as np
 from lazybandit.compiled import Floats
 from lazybandit.errors import InputError
 from lazybandit.experiment import keys
-from lazybandit.experiment.parameters import Check, Range, range_of, values_of
+from lazybandit.experiment.values import Check, Range, range_of, values_of
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, chain_of
 from lazybandit.model.finite import MultiStateArm, stochastic

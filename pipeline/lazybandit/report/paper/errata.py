@@ -6,7 +6,7 @@ from itertools import product
 import pandas as pd
 import xarray as xr
 
-from lazybandit.experiment.cells import cell_of
+from lazybandit.experiment.experiment import stored_experiment
 from lazybandit.paper.closed_forms import closed_form_index
 from lazybandit.paper.misprints import MISPRINTS, part
 from lazybandit.report.tables import Table, TableValue
@@ -34,7 +34,7 @@ def _rows(data: xr.Dataset) -> Iterator[tuple[TableValue, ...]]:
         if place["p00"] <= place["p10"]:
             continue
         beta, tables = place["beta"], data["whittle_index"].sel(place).values
-        arms = cell_of(data.attrs["config"], place).arms
+        arms = stored_experiment(data.attrs["config"]).cell(place).arms
         for name, arm, table in zip(data["arm"].values, arms, tables, strict=True):
             case = 1 if arm.rho1 == 1 else 2
             for pi, solved in zip(beliefs, table, strict=True):
