@@ -121,7 +121,7 @@ def test_calls_end_in_any_order_and_pass_on_their_errors(cluster):
         list(dispatch.map_unordered(cluster, pow, [(2, 1), (0, -1)]))
 
 
-@pytest.mark.parametrize(("workers", "seconds"), [(2, 1), (200, 3), (1000, 15)])
+@pytest.mark.parametrize(("workers", "seconds"), [(2, 1), (200, 6), (1000, 30)])
 def test_batches_grow_with_the_cluster(monkeypatch, workers, seconds):
     sizes = []
 

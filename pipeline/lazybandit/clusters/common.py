@@ -21,6 +21,7 @@ WORKER_SETTINGS: dict[str, object] = {
     "distributed.worker.profile.enabled": False,
     "distributed.worker.memory.pause": False,  # with nothing to spill, a pause would never end
     "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.low-level-log-length": 10,  # these logs keep whole batches alive
 }
 
@@ -58,8 +59,14 @@ def dashboard_port(value: object) -> int | None:
 def dask_settings(dashboard: int | None) -> dict[str, Any]:
     """Dask's settings for a scheduler in this process."""
     pages: dict[str, Any] = {} if dashboard else {"distributed.scheduler.http.routes": []}
-    # A task that loses its worker fails at once, since the runner splits the batch and retries.
-    return {"distributed.scheduler.allowed-failures": 0, **pages, **WORKER_SETTINGS}
+    return {
+        # The run ties each task to a worker, and splits and retries the batch if that is lost.
+        "distributed.scheduler.allowed-failures": 0,
+        "distributed.scheduler.work-stealing": False,
+        "distributed.scheduler.active-memory-manager.start": False,
+        **pages,
+        **WORKER_SETTINGS,
+    }
 
 
 def scheduler_options(dashboard: int | None) -> dict[str, Any]:

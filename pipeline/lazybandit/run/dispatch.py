@@ -10,9 +10,10 @@ import queue
 import statistics
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, TypeVar
 
 from distributed import Client
@@ -25,10 +26,11 @@ from lazybandit.run.progress import Progress
 from lazybandit.run.worker import run_batch
 
 BATCH_SECONDS = 1.0  # at least
-TASK_SECONDS = 0.015  # the driver's allowance for one task, of which it needs about a third
+TASK_SECONDS = 0.03  # the driver's allowance for one task, of which it needs about a quarter
 OVERDUE_SECONDS = 5.0  # at least
 CRASHES = 3  # a cell fails when this many workers have died with it
 _PIECES = 8  # into which a lost batch is split
+_BURST = 32  # tasks in one round, so that the first results can set the size of the others
 _TICK = 0.25  # seconds between looks at the workers
 _GRACE = 3.0  # seconds to wait for a fit worker, where there are only unfit ones
 _CRASHED = f"its worker crashed or was killed, {CRASHES} times in a row. It may lack memory"
@@ -151,7 +153,9 @@ class _Loop:
             while True:
                 signals.check()
                 self._look_at_workers()
-                self._hand_out()  # first, so that workers do not wait while results are saved
+                # First, so that workers do not wait while results are saved.
+                for part, worker in islice(self._assignments(), _BURST):
+                    self._submit(part, worker)
                 ended, self._ended = self._ended, []
                 yield ended
                 if not (self._sent or self._suspects or self._has_queued()):
@@ -203,7 +207,7 @@ class _Loop:
                 + (". Dask has paused those that are there: give them more memory" if fit else "")
             )
 
-    def _hand_out(self) -> None:
+    def _assignments(self) -> Iterator[tuple[_Part, _Worker]]:
         free = [w for w in self._workers.values() if len(w.tasks) < 2 * w.threads and w.room]
         free.sort(key=lambda worker: -worker.answered)  # the likeliest to be alive come first
         # A second batch in waiting keeps a worker busy, but slow cells are better dealt singly.
@@ -214,13 +218,13 @@ class _Loop:
                     continue
                 if self._suspects:
                     if not worker.tasks:
-                        self._submit(self._suspects.popleft(), worker)
+                        yield self._suspects.popleft(), worker
                 elif self._has_queued():
-                    self._submit(self._cut(self._size if worker.answered else 1), worker)
+                    yield self._cut(), worker
         if idle := [worker for worker in free if not worker.tasks]:
             for worker, part in zip(idle, self._overdue(), strict=False):
                 part.copies += 1
-                self._submit(part, worker)
+                yield part, worker
 
     def _overdue(self) -> list[_Part]:
         """Each copy is given twice the time of the last, since the batch may only be slow."""
@@ -233,10 +237,10 @@ class _Loop:
             and (not task.worker.running or now - task.sent > patience * 2**part.copies)
         ]
 
-    def _cut(self, size: int) -> _Part:
+    def _cut(self) -> _Part:
         """The next batch. They shrink towards the end, so that the workers finish together."""
-        least = size * max(1 / 16, TASK_SECONDS * self.staff / self._seconds / 3)
-        size = min(size, max(self._left // (4 * max(self.staff, 1)), int(least), 1))
+        least = self._size * max(1 / 16, TASK_SECONDS * self.staff / self._seconds / 3)
+        size = min(self._size, max(self._left // (4 * max(self.staff, 1)), int(least), 1))
         if len((part := self._queue.popleft()).batch) > size:
             self._queue.appendleft(_Part(part.batch[size:]))
         return _Part(part.batch[:size])
@@ -288,9 +292,9 @@ class _Loop:
         self._finish(part.batch[:done], answer.result)
         if done < len(part.batch):
             self._put_back(part.batch[done:], part.losses)
-        if warm:  # a worker's first batch also loads the kernels
-            fitting = done * self._seconds / max(answer.seconds, 1e-6)
-            self._size = max(1, int(min(fitting, 8 * max(done, self._size))))
+        fitting = max(1, int(done * self._seconds / max(answer.seconds, 1e-6)))
+        # A worker's first batch also loads the kernels, so it overstates the time of a cell.
+        self._size = fitting if warm else max(fitting, self._size)
 
     def _finish(self, batch: Any, result: Any) -> None:
         self._ended.append((batch, result))
