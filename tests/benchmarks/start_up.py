@@ -1,29 +1,44 @@
-"""How long the command takes to start, and to compile its kernels."""
+"""How long the command takes to compile its kernels and to start, beside the release."""
 
 import os
-import subprocess
-import sys
 import tempfile
-from functools import partial
 
-from tests.benchmarks.timing import duration, timed
+from tests.benchmarks.release import HERE, released, run
+from tests.benchmarks.timing import duration
 
-HEADER = ("Command", "Time")
-ARM = ("arm", "p00=.2", "p10=.9", "rho0=.3", "rho1=.9", "K=3")
-SWEEP = ("sweep", "beta=.9", "K=1", "p00=.95", "p10=.05,.15", "report=null", "overwrite=true")
+HEADER = ("Command", "Ours", "The release", "Ratio", "Target")
+TARGET = 0.5
+ARM = ["arm", "p00=.2", "p10=.9", "rho0=.3", "rho1=.9", "K=3"]
+SWEEP = ["sweep", "beta=.9", "K=1", "p00=.95", "p10=.05,.15", "report=null", "overwrite=true"]
+SNIPPET = """
+import subprocess, sys, time
+seconds = []
+for _ in range({repeats}):
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "lazybandit", *{words}], check=True, capture_output=True)
+    seconds.append(time.perf_counter() - start)
+print(sorted(seconds)[{repeats} // 2])
+"""
+
+
+def row(label, ours, theirs, target=""):
+    return label, duration(ours), duration(theirs), f"{ours / theirs:.2f}×", target
 
 
 def rows():
-    with tempfile.TemporaryDirectory() as folder:
-        env = os.environ | {"NUMBA_CACHE_DIR": folder}
-        env.pop("PYTHONDONTWRITEBYTECODE", None)  # few users set it, and it slows every import
+    with tempfile.TemporaryDirectory() as cache:
 
         def seconds(words, repeats):
-            command = (sys.executable, "-m", "lazybandit", *words)
-            run = partial(subprocess.run, cwd=folder, env=env, check=True, capture_output=True)
-            return duration(timed(partial(run, command), repeats)[1])
+            snippet = SNIPPET.format(words=words, repeats=repeats)
+            # Few users turn bytecode files off, and that slows every import.
+            env = {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
+            return [run(checkout, snippet, **env) for checkout in (HERE, released())]
 
-        yield "The first sweep on a machine, of two cells: compiles", seconds(SWEEP, 1)
-        yield "The same sweep, compiled", seconds(SWEEP, 3)
-        yield "`lazybandit arm`", seconds(ARM, 5)
-        yield "`lazybandit --help`", seconds(["--help"], 5)
+        first, again = seconds(SWEEP, 1), seconds(SWEEP, 3)
+        yield row(f"The first sweep on a machine: two cells, {os.cpu_count()} cores", *first)
+        yield row("The same sweep again", *again)
+        ours, theirs = (cold - warm for cold, warm in zip(first, again, strict=True))
+        target = f"≤ {TARGET}×" + ("" if ours <= TARGET * theirs else ", MISSED")
+        yield row("The difference: compiling", ours, theirs, target)
+        yield row("`lazybandit arm`", *seconds(ARM, 5))
+        yield row("`lazybandit --help`", *seconds(["--help"], 5))

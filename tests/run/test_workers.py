@@ -11,11 +11,12 @@ import pytest
 from distributed import Status
 
 import lazybandit as lb
-from lazybandit.errors import StoppedError
+from lazybandit.errors import StoppedError, UndefinedError
 from lazybandit.run import dispatch, remote
 from tests.daemons import until
+from tests.own import Given
 from tests.run.rigged import logged
-from tests.sweeps import STORE, assert_same, small
+from tests.sweeps import SMALL, STORE, assert_same, small
 
 WHOLE = "whole.zarr"
 PATIENCE = 100  # seconds; Dask itself would take five minutes, or for ever
@@ -112,6 +113,24 @@ if number == 3 and not (folder / "hung").exists():
         finally:
             (tmp_path / "free").touch()
     assert sorted(numbers) == list(range(6))
+
+
+def test_batches_begin_with_different_quantities_and_give_the_same_reason(command, client, cluster):
+    log = Path("order").absolute()
+
+    def refusing(name):
+        class Refusing(Given):
+            def compute(self, cell):
+                with log.open("a") as file:
+                    file.write(f"{cell.entries[0].p00} {name}\n")
+                raise UndefinedError(f"{name} has no value")
+
+        return {name: Refusing([lb.Variable(f"{name}_value", "nothing")])}
+
+    data = lb.run_sweep(SMALL | {"K": 1, "compute": [*map(refusing, "ab")]}, client=client)
+    firsts = dict(map(str.split, reversed(log.read_text().splitlines())))
+    assert set(firsts.values()) == {"a", "b"}
+    assert set(data.reason.values.tolist()) == {"a has no value"}
 
 
 def test_calls_end_in_any_order_and_pass_on_their_errors(cluster):

@@ -6,6 +6,7 @@ kills its worker stands alone. A batch that is overdue goes to an idle worker as
 result counts.
 """
 
+import itertools
 import queue
 import statistics
 import time
@@ -13,7 +14,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any, TypeVar
 
 from distributed import Client
@@ -43,10 +43,11 @@ def compute_cells(
     client: Client, pending: Pending, job: bytes, progress: Progress, wait: float
 ) -> None:
     """Compute every cell that is owed. Whatever stops this, the results in hand are saved."""
+    turns = itertools.count()
 
     def pack(batch: Any, seconds: float) -> bytes:
         missing = pending.missing(batch)
-        return remote.pack_call(run_batch, job, batch.parameters, missing, 2 * seconds)
+        return remote.pack_call(run_batch, job, batch.parameters, missing, 2 * seconds, next(turns))
 
     loop = _Loop(client, pending.owed(), progress.total, pack, wait, lambda got: len(got.computed))
     try:
@@ -154,7 +155,7 @@ class _Loop:
                 signals.check()
                 self._look_at_workers()
                 # First, so that workers do not wait while results are saved.
-                for part, worker in islice(self._assignments(), _BURST):
+                for part, worker in itertools.islice(self._assignments(), _BURST):
                     self._submit(part, worker)
                 ended, self._ended = self._ended, []
                 yield ended

@@ -55,9 +55,16 @@ class Job:
             if dim.name == "arm"
         }
 
-    def run(self, parameters: Mapping[str, Array], missing: Array, limit: float) -> Outcome:
-        """Compute the parts that `missing` marks in each cell, but stop after `limit` seconds."""
+    def run(
+        self, parameters: Mapping[str, Array], missing: Array, limit: float, turn: int = 0
+    ) -> Outcome:
+        """Compute the parts that `missing` marks in each cell, but stop after `limit` seconds.
+
+        Each `turn` begins with another quantity, so that new workers compile different kernels.
+        """
         start, done = time.perf_counter(), 0
+        first = turn % len(self._steps)
+        steps = [*self._steps[first:], *self._steps[:first]]
         outcome = Outcome({}, np.zeros(missing.shape, np.int8), {}, {})
         columns = (column.tolist() for column in parameters.values())
         for row, (wanted, *point) in enumerate(zip(missing.tolist(), *columns, strict=True)):
@@ -67,7 +74,7 @@ class Job:
                 outcome.computed[row, missing[row]] = UNDEFINED
                 outcome.invalid[row] = _reason(error)
             else:
-                for step in self._steps:
+                for step in steps:
                     if parts := [at for at, lacks in enumerate(wanted[step.columns]) if lacks]:
                         self._attempt(step, parts, cell, outcome, row)
             done += 1
@@ -98,10 +105,10 @@ class Job:
                 return
             if not isinstance(error, UndefinedError):
                 cause = "" if type(error) is _ResultError else f"raised {type(error).__name__}: "
-                outcome.failed.setdefault(row, _reason(f"{name} {cause}{error}"))
+                _give(outcome.failed, row, _reason(f"{name} {cause}{error}"))
                 return
             state = UNDEFINED
-            outcome.invalid.setdefault(row, _reason(error) or f"{name} is undefined")
+            _give(outcome.invalid, row, _reason(error) or f"{name} is undefined")
         for at in parts:
             outcome.computed[row, step.columns.start + at] = state
 
@@ -168,8 +175,13 @@ def _reason(cause: object) -> str:
     return str(cause)[:_LONGEST_REASON].encode(errors="replace").decode()
 
 
-def run_batch(job: bytes, parameters: Mapping[str, Array], missing: Array, limit: float) -> Outcome:
-    return _unpacked(job).run(parameters, missing, limit)
+def _give(reasons: dict[int, str], row: int, reason: str) -> None:
+    """Of several reasons a cell keeps the same one, in whatever order they come."""
+    reasons[row] = min(reason, reasons.get(row, reason))
+
+
+def run_batch(job: bytes, *arguments: Any) -> Outcome:
+    return _unpacked(job).run(*arguments)
 
 
 @lru_cache(maxsize=2)
