@@ -214,6 +214,16 @@ def test_arms_that_only_resemble_sums_and_footnotes(read, content):
     assert len(read(content)) == 3
 
 
+@pytest.mark.parametrize(
+    ("last", "doubt"),
+    [("Together,7", "has the sum of the counts"), ("Preliminary,", "has only a name"), ("c,8", "")],
+)
+def test_a_last_row_that_may_or_may_not_be_an_arm_gets_a_warning(read, caplog, last, doubt):
+    assert len(read(f"name,count\na,5\nb,2\n{last}\n")) == 3
+    assert doubt in caplog.text
+    assert ("row 4: this counts as one of the arms" in caplog.text) == bool(doubt)
+
+
 def workbook(*sheets, change=lambda book: None):
     book = openpyxl.Workbook()
     for rows in sheets:

@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from lazybandit import wording
 from lazybandit.errors import InputError
 from lazybandit.files.numbers import decimal_mark, parse_number
 from lazybandit.files.sheets import Row, Sheet, read_sheets
@@ -42,9 +43,15 @@ def read_table(
     """
     sheets = read_sheets(path)
     try:
-        return _Table(sheets, columns, noun).records(names)
+        records = (table := _Table(sheets, columns, noun)).records(names)
     except InputError as error:
         raise InputError(f"{path}, {error}") from None
+    if doubt := _doubt(records):
+        wording.warn(
+            f"{path}, row {table.rows[-1].number}: this counts as one of the {noun}s, although it "
+            f"{doubt}. If it is not one, delete the row."
+        )
+    return records
 
 
 def _spelling(heading: str) -> str:
@@ -284,6 +291,17 @@ def _sums_up(last: dict[str, Any], above: list[dict[str, Any]]) -> bool:
     if named:  # 1, 2, 3 is no sum, so with nothing else to go by it takes more of a coincidence
         return len(filled) > 1 and len(above) > 2
     return len(filled) > 1 or len(above) > 2 or "count" in filled
+
+
+def _doubt(records: list[dict[str, Any]]) -> str:
+    """What sets apart a last row that passes for an arm or a case, and may well be one."""
+    *above, last = records
+    if above and last.keys() == {"name"} and all(values.keys() - {"name"} for values in above):
+        return "has only a name, like a footnote"
+    counts: list[Any] = [values.get("count") for values in above]
+    if len(above) > 1 and {*map(type, counts)} == {int} and last.get("count") == sum(counts):
+        return "has the sum of the counts above it"
+    return ""
 
 
 def _numbers_only(key: str, value: Any) -> Any:

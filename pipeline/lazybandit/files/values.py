@@ -268,9 +268,8 @@ def _cast(kind: type, first: Any, *others: Any) -> Any:
         return str(value).lower() if isinstance(value, bool) else str(value)
     value = scalar(value) if isinstance(value, str) else value
     if not isinstance(value, int | float) or (kind is int and not math.isfinite(value)):
-        raise InputError(
-            f"but {value} cannot be cast to {kind.__name__}. In a formula, write round(...) or //."
-        )
+        cure = " In a formula, write round(...) or //." * (kind is int)
+        raise InputError(f"but {value} cannot be cast to {kind.__name__}.{cure}")
     return kind(value)
 
 
