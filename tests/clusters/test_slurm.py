@@ -39,6 +39,32 @@ class Cancel(WorkerPlugin):
 async def dask_setup(worker):
     await worker.plugin_add(Cancel())
 """
+LAB = {
+    "cluster/site.yaml": "defaults: [slurm]\nqueue: work\ncores: 2\ninterface: lo\nlogs: logs\n",
+    "policy/stubborn.yaml": "_target_: mine.Stubborn\n",
+    "quantity/job.yaml": "_target_: mine.Job\nfactor: 2\n",
+    "mine.py": """
+import os
+from dataclasses import dataclass
+import lazybandit as lb
+
+@dataclass(frozen=True)
+class Stubborn:
+    def __call__(self, arm, beta, beliefs):
+        return 0 * beliefs + arm.R0
+
+@dataclass(frozen=True)
+class Job:
+    factor: int
+    version = 1
+
+    def variables(self, experiment):
+        return [lb.Variable("job_number", "a multiple of the job's number")]
+
+    def compute(self, cell):
+        return {"job_number": self.factor * int(os.environ["SLURM_JOB_ID"])}
+""",
+}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -73,6 +99,30 @@ def test_a_sweep_survives_a_cancelled_job_and_leaves_none_behind(tmp_path, new_j
     assert_whole(lb.open_sweep(tmp_path / "store" / "small.zarr"))
     assert new_jobs() == ["CANCELLED", "CANCELLED"]
     assert [path.suffix for path in (tmp_path / "job logs").iterdir()] == [".log", ".log"]  # no key
+
+
+def test_a_sites_profile_runs_a_users_policy_and_quantity(tmp_path, new_jobs):
+    for name, text in LAB.items():
+        (tmp_path / "lab" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "lab" / name).write_text(text)
+    result = lazybandit(
+        *("sweep", sweep_file(tmp_path), "--config-dir", "lab", "cluster=site", "report=report"),
+        *("compute=[policies,job]", "policies=[myopic,stubborn]", "p00=0.1", "p10=0.9"),
+        "arms=[{rho0:0.3,rho1:0.9,R0:0.2,R1:0.9},{rho0:0.3,rho1:0.9,R0:0.5,R1:0.5}]",
+        f"cluster.setup=rm -rf {tmp_path}/lab/mine.py {tmp_path}/lab/__pycache__",  # not shared
+        cwd=tmp_path,
+    )
+    assert result.returncode == 0, result.stderr
+    data = lb.open_sweep(tmp_path / "store" / "small.zarr")
+    assert (data.job_number == 2 * max(jobs("all"))).all()
+    # It always plays the arm that pays 0.5 in both states.
+    assert data.policy_value.sel(policy="stubborn").values == pytest.approx(5, abs=1e-2)
+    assert len(list(tmp_path.glob("lab/cluster/logs/*.log"))) == len(new_jobs()) == 1
+    assert lazybandit("export", "store/small.zarr", "all.csv", cwd=tmp_path).returncode == 0
+    for file in ("report/index.html", "all.csv"):
+        text = (tmp_path / file).read_text()
+        assert "stubborn" in text
+        assert "job_number" in text
 
 
 def test_workers_are_replaced_before_their_walltime(cluster, new_jobs):
