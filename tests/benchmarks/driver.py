@@ -1,65 +1,124 @@
-"""How many workers one driver can feed. The driver's CPU time includes its Dask scheduler's."""
+"""How busy one driver keeps hundreds of Dask workers, on a quantity that sleeps.
 
-import io
+As on a queue, the scheduler runs in the driver's process, and traffic is encrypted. The workers are
+forked from one process, so that they share its memory. As a program, this module is that process.
+"""
+
+import asyncio
+import gc
+import os
+import subprocess
+import sys
 import tempfile
 import time
-from contextlib import redirect_stderr
-from dataclasses import replace
-from unittest import mock
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 
+import dask
 import numpy as np
+from distributed import Client, Scheduler, Security, SpecCluster, Worker
 
-from lazybandit import clusters
-from lazybandit.config.request import load_request
-from lazybandit.experiment.cells import CellMaker
-from lazybandit.run import dispatch
-from lazybandit.run.sweep import run_request
-from tests.benchmarks.timing import duration
+import lazybandit as lb
+from lazybandit.clusters import common
+from tests.benchmarks.timing import duration, require
 
-HEADER = ("Quantity", "A worker's time for a cell", "The driver's", "Cells a second", "Workers fed")
-
-
-def demo_cells(name):
-    """The mean seconds that a cell of the demo takes, and one cell's results."""
-    request, random = load_request("demo", [f"compute=[{name}]"]), np.random.default_rng(0)
-    config, compute = request.config, request.quantities[name].compute
-    maker, axes = CellMaker(config), config.parameters.axes
-    first, *cells = (
-        maker.cell({axis: float(random.choice(values)) for axis, values in axes.items()})
-        for _ in range(201)
-    )
-    results, start = compute(first, config), time.perf_counter()
-    for cell in cells:
-        compute(cell, config)
-    return (time.perf_counter() - start) / len(cells), results
+HEADER = ("Workers", "Processes", "Cells", "A cell", "The run", "Busy", "Target", "Driver's CPU")
+RUNS = ((200, 200, 0.1, 60), (1000, 50, 0.5, 240))  # workers, processes, seconds: cell, worker
+TARGET = 0.9
 
 
-def drive(client, name, results, points):
-    """The driver's CPU seconds for a cell, and the cells a second, when the work is free."""
-    arrays = {key: np.asarray(value) for key, value in results.items()}
+@dataclass(frozen=True)
+class Sleep:
+    seconds: float
+    version = 1
 
-    def copy(cell, _):  # scaled, so that it compresses no better than real results
-        scale = cell.beta + cell.entries[0].p00 * cell.entries[0].p10
-        return {key: x * scale if x.dtype.kind == "f" else x for key, x in arrays.items()}
+    def variables(self, experiment):
+        draw = lb.Dimension("draw", "draw", np.arange(128))
+        return [lb.Variable("slept", "seconds asleep"), lb.Variable("noise", "1 kB", (draw,))]
 
-    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
-        grid = [f"{axis}=range(0.1,0.9,{0.8 / points:.4f})" for axis in ("p00", "p10")]
-        request = load_request("demo", [*grid, f"compute=[{name}]", f"store={folder}/free.zarr"])
-        free = {name: replace(request.quantities[name], compute=copy)}
-        start = time.process_time()
-        run = run_request(replace(request, quantities=free), client)
-        return (time.process_time() - start) / run.computed, run.computed / run.seconds
+    def compute(self, cell):
+        time.sleep(self.seconds)
+        return {"slept": self.seconds, "noise": np.random.default_rng().random(128)}
+
+
+def tls(key):
+    roles = ("client", "scheduler", "worker")
+    files = {f"tls_{role}_{part}": str(key) for role in roles for part in ("cert", "key")}
+    return Security(tls_ca_file=str(key), require_encryption=True, **files)
+
+
+@contextmanager
+def cluster(folder, workers, processes):
+    made, key = Security.temporary().get_tls_config_for_role("worker"), folder / "tls.pem"
+    key.write_text(made["key"] + made["cert"])
+    options = {"host": "127.0.0.1", "protocol": "tls://", "port": 0, "security": tls(key)}
+    scheduler = {"cls": Scheduler, "options": options | common.scheduler_options(None)}
+    with (
+        dask.config.set(common.dask_settings(None)),
+        SpecCluster(scheduler=scheduler, security=tls(key), silence_logs=50) as spec,
+        Client(spec, security=tls(key), set_as_default=False) as client,
+    ):
+        words = (spec.scheduler_address, key, processes, workers // processes)
+        command = [sys.executable, "-m", __spec__.name, *map(str, words)]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL):
+            client.wait_for_workers(workers, timeout=60 + workers)
+            yield client
+
+
+def serve(address, key, processes, each):
+    """Workers that live until standard input closes."""
+    import lazybandit.run.dispatch  # noqa: F401
+
+    async def work():
+        options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
+        scratch = Path(key).with_name(str(os.getpid()))
+        for _ in range(int(each)):
+            worker = Worker(
+                address, nthreads=1, security=tls(key), local_directory=scratch, **options
+            )
+            await worker
+            for name in ("monitor", "tick", "ticks", "find-missing", "shift_counters"):
+                worker.periodic_callbacks[
+                    name
+                ].stop()  # hundreds of these would fill a small machine
+        os.write(started, b".")
+        await asyncio.to_thread(sys.stdin.read)
+
+    dask.config.set(common.WORKER_SETTINGS)
+    gc.freeze()
+    waiting, started = os.pipe()
+    for _ in range(int(processes)):
+        if not os.fork():
+            try:
+                asyncio.new_event_loop().run_until_complete(work())
+            finally:
+                os.write(started, b".")
+                os._exit(0)
+        os.read(waiting, 1)  # one at a time, so that none runs out of time to connect
+    for _ in range(int(processes)):
+        os.wait()
+
+
+def measure(workers, processes, cell, seconds):
+    """Busy is the time asleep, as a share of all workers' time from the call to its return."""
+    axis = {"start": 0.01, "stop": 0.99}
+    with tempfile.TemporaryDirectory() as name, cluster(Path(name), workers, processes) as client:
+        sweep = {"beta": 0.9, "K": 1, "rho0": 0.2, "rho1": 0.8, "compute": [Sleep(cell)]}
+        sweep |= {"p00": axis | {"num": workers}, "p10": axis | {"num": round(seconds / cell)}}
+        start, cpu = time.perf_counter(), time.process_time()
+        data = lb.run_sweep(sweep | {"store": f"{name}/s.zarr", "report": None}, client=client)
+        wall, cpu = time.perf_counter() - start, time.process_time() - cpu
+        require(data.slept.notnull().all(), "some cells were not computed")
+        busy, cells = float(data.slept.sum()) / workers / wall, data.slept.size
+    target = f"≥ {TARGET:.0%}" + ("" if busy >= TARGET else ", MISSED")
+    counts = (f"{count:,}" for count in (workers, processes, cells))
+    return *counts, duration(cell), duration(wall), f"{busy:.1%}", target, f"{cpu / wall:.0%}"
 
 
 def rows():
-    with clusters.connect({"kind": "local", "workers": 2}) as client:
-        results = demo_cells("bound")[1]
-        drive(client, "bound", results, points=2)
-        with mock.patch.object(dispatch, "BATCH_SECONDS", 0):  # a batch for each cell
-            per_batch = drive(client, "bound", results, points=10)[0]
-        for name in ("index", "indexability", "bound", "policies"):
-            work, results = demo_cells(name)
-            per_cell, rate = drive(client, name, results, points=100)
-            fed = 1 / (per_cell / work + per_batch / dispatch.BATCH_SECONDS)
-            driver = f"{per_cell * 1e6:.0f} µs a cell + {duration(per_batch)} a batch"
-            yield f"`{name}`", duration(work), driver, f"{rate:,.0f}", f"{fed:.0f}"
+    return (measure(*run) for run in RUNS)
+
+
+if __name__ == "__main__":
+    serve(*sys.argv[1:])
