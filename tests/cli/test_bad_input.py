@@ -105,10 +105,9 @@ def test_input_past_a_limit_is_refused_before_it_takes_memory(refused, overrides
 
 def test_a_quantity_that_an_arm_does_not_support(refused):
     file = small(arms=[{"name": "seen", **control("finite")["FiniteArm"]}], K=1, p00=None)
-    message = refused("sweep", file, "compute=index,bound")
-    assert (
-        "compute has bound, which takes only two-state arms, but 'seen' is a FiniteArm" in message
-    )
+    message = refused("sweep", file, "compute=index,adp")
+    assert "compute has adp, which takes only" in message
+    assert "'seen' is a FiniteArm" in message
     assert "Algorithm 1 takes only two-state arms" in refused("sweep", file, "solver.index=paper")
 
 
@@ -117,6 +116,8 @@ def test_a_quantity_that_an_arm_does_not_support(refused):
     [
         ("sweep dmeo", "there is no sweep or file called 'dmeo'. Did you mean demo?"),
         ("sweep missing.yaml", "missing.yaml does not exist"),
+        ("sweep scaling M=5,10", "Did you mean let.M?"),
+        ("sweep demo --config-dir lab", "the config folder lab does not exist"),
         ("sweep demo beta 0.9", "'beta' is no override"),
         ("status nowhere.zarr", "there is no store at nowhere.zarr"),
         ("report nowhere.zarr", "there is no store at nowhere.zarr"),
@@ -133,7 +134,7 @@ def test_a_bad_command(refused, words, message):
     assert message in refused(*words.split())
 
 
-def test_a_path_that_the_locale_cannot_spell(tmp_path):
+def test_a_path_that_the_file_systems_encoding_cannot_represent(tmp_path):
     file = small(tmp_path / "s.yaml", store="café.zarr")
     locale = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     words = [sys.executable, "-m", "lazybandit", "sweep", file, "--dry-run"]

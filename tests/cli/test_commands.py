@@ -42,7 +42,7 @@ def test_a_sweep_ends_with_a_summary_and_its_report(command, sweep):
     assert found == {
         "Sweep": "s: indexability",
         "Cells": "6 (2 K × 3 p00): 6 done, 0 pending, 0 invalid, 0 failed",
-        "Verdicts": "6 consistent, 0 violated, 0 undecided",
+        "Verdicts": "6 proved, 0 consistent, 0 violated, 0 undecided",
         "Least margin": f"{margin.min():.4g}, for arm 'a' at K={k:g} p00={p00}",
         "Store": STORE,
     }
@@ -66,6 +66,8 @@ def test_export_replaces_an_export_but_not_an_arms_file(command, sweep):
     status, _, err = command("export", STORE, "arms.csv")
     assert (status, Path("arms.csv").read_text()) == (2, arms)
     assert "is an arms file" in err
+    Path("cases.csv").write_text("name,beta,arms.0.count\nmany,0.5,9\n")
+    assert "is a cases file" in command("export", STORE, "cases.csv").err
     assert [command("export", STORE, "out.csv", "status").status for _ in range(2)] == [0, 0]
     assert f"Did you mean {STORE}?" in command("status", STORE.removesuffix(".zarr")).err
 
@@ -107,7 +109,7 @@ def test_one_arm_matches_the_reference(command):
     words = [f"{key}={known[0][key]}" for key in (*reference.PARAMETERS, "beta")]
     result = command("arm", *words, f"beliefs={[row['belief'] for row in known]}")
     assert (result.status, result.err) == (0, "")
-    assert rows(result.out)["Verdict"].startswith("consistent")
+    assert rows(result.out)["Verdict"].startswith("consistent: proved indexable")
     table = [line.split() for line in result.out.splitlines()[-len(known) :]]
     expected = {row["belief"]: row["index"] for row in known}
     assert {float(pi): float(index) for pi, index, _ in table} == pytest.approx(expected, abs=1e-6)
@@ -124,6 +126,36 @@ def test_one_arm_with_more_states(command, name):
     assert found["Verdict"].startswith(known["verdict"])
     assert ("Witness" in found) == violated
     assert bool(re.search(r"state +rests +index", result.out)) != violated
+
+
+@pytest.mark.parametrize("section", ["rest_chain_index", "collapsing_index", "availability_index"])
+def test_one_arm_of_the_wider_models(command, section):
+    known = json.loads((Path(__file__).parents[1] / "data/wider.json").read_text())[section]
+    case = known["cases"][0]
+    given = case["Arm"] | {"beta": case["beta"], "beliefs": case["beliefs"]}
+    result = command("arm", *(f"{key}={value}" for key, value in given.items()))
+    table = [line.split() for line in result.out.splitlines()[-len(case["beliefs"]) :]]
+    expected = [index for _, index in sorted(zip(case["beliefs"], case["index"], strict=True))]
+    assert [float(row[1]) for row in table] == pytest.approx(expected, abs=known["tolerance"])
+
+
+def test_a_noisy_arm_with_two_states_is_an_ordinary_one(command):
+    def index(*words):
+        return float(command("arm", *words, "beta=0.9").out.split()[-2])
+
+    hidden = index("P=[[0.8,0.2],[0.1,0.9]]", "R=[0,1]", "rho=0.1,0.9", "beliefs=[[0.3,0.7]]")
+    plain = index("p00=0.8", "p10=0.9-p00", "rho0=0.1", "rho1=1-rho0", "beliefs=[0.3]")
+    assert hidden == pytest.approx(plain, abs=2e-4)
+
+
+def test_a_violated_arm_gives_a_witness_file_that_is_proved(command):
+    arm = ("p00=0", "p10=1", "rho0=0.8", "rho1=0.83", "witness=found.json")
+    assert "found.json is not written" in command("arm", *arm, "beta=0.5").err
+    assert not Path("found.json").exists()
+    found = rows(command("arm", *arm, "beta=0.999").out)
+    assert found["Verdict"].startswith("violated")
+    assert float(found["Slack"].split()[0]) < 0
+    assert command("verify", "found.json").out.startswith("Proved")
 
 
 def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere(monkeypatch):

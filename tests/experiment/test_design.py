@@ -125,7 +125,7 @@ CHAINED = {f"x{n}": f"x{n + 1} + x{n + 1}" for n in range(60)} | {"x60": 0}
         ({"instances": 3, "arms": [DRAWN | {"count": "round(9 * p00)"}]}, "count cannot depend"),
         ({"instances": 3, "arms": [DRAWN, {"p10": "arms.0.p00"}]}, "each copy draws its own"),
         ({"doppler": 0.01, "outage": 0.1}, "doppler decides p00"),
-        ({"arms": [{"doppler": 0.01}]}, "outage is not given"),
+        ({"arms": [{"doppler": 0.01}]}, "outage is missing, and arms.0.p00 depends on it"),
         ({"outage": [0.1, 0.2]}, "outage varies, but no arm takes"),
         ({"cases": [{"p01": 0.3}]}, "cases.0: 'p01' is no parameter. p01 is 1 − p00"),
         ({"cases": [{"name": "a", "K": 1}, {"name": "a", "K": 2}]}, "the name 'a' is taken"),

@@ -112,9 +112,7 @@ def _sweep_help() -> str:
     lines = ["keys, with their defaults:", textwrap.indent(defaults, "  ")]
     lines += ["  cluster: " + " | ".join(files_in(shipped("conf") / "cluster")), ""]
     lines += ["shipped sweeps:"]
-    for name, file in sorted(
-        files_in(shipped("sweeps"), "**/*").items(), key=lambda x: "/" in x[0]
-    ):
+    for name, file in (files_in(shipped("sweeps")) | files_in(shipped("sweeps"), "*/*")).items():
         about = re.split(r"(?<=[.?])\s", file.read_text("utf-8").replace("\n#", "").lstrip("# "))[0]
         lines.append(f"  {name:<26} {textwrap.shorten(about, 100, placeholder=' ...')}")
     return "\n".join(lines).replace("%", "%%")

@@ -1,5 +1,6 @@
 """The subcommands. Each prints its results and returns the exit status."""
 
+import json
 import os
 import re
 from pathlib import Path
@@ -125,18 +126,26 @@ def figure(store: str, words: list[str]) -> int:
 
 
 def export(store: str, file: str, variables: list[str]) -> int:
-    from lazybandit.config.arms_file import read_arms
     from lazybandit.store.export import export
 
-    try:
-        arms = file.lower().endswith(".csv") and read_arms(Path(file).expanduser())
-    except InputError:
-        arms = False
-    if arms:
-        raise InputError(f"{file} is an arms file, and would be lost. Export to another name.")
+    if file.lower().endswith(".csv") and os.path.isfile(os.path.expanduser(file)):  # noqa: PTH111, PTH113
+        _keep_input(store, file)
     export(store, file, variables)
     _show(wording.table([("Exported", file)]))
     return 0
+
+
+def _keep_input(store: str, file: str) -> None:
+    from lazybandit.config.compose import read_table
+    from lazybandit.store.reading import Store
+
+    config = {"let": {}} | json.loads(Store.open(store).attrs["config"])
+    for key, kind in (("arms", "an arms file"), ("cases", "a cases file")):
+        try:
+            read_table(config | {key: file}, key)
+        except InputError:
+            continue
+        raise InputError(f"{file} is {kind}, and would be lost. Export to another name.")
 
 
 def arm(words: list[str]) -> int:

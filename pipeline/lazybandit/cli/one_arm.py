@@ -40,12 +40,16 @@ def describe(words: Sequence[str]) -> str:
         apply(given, path, list(value) if isinstance(value, list) else value)
     fields = dict.fromkeys(key.partition(".")[0] for key in keys_of(kind_of(given)).values())
     known = [key for key in fields if key not in _OF_A_BANDIT]
-    known += ["beta", "let", "tol", "witness", *["beliefs"] * ("p00" in fields)]
+    known += ["beta", "let", "tol", "beliefs", "witness"]
     keys.check_keys("an arm", given, known)
     tol = checks.positive("tol", keys.numeric("tol", given.pop("tol", 1e-4)))
-    beliefs = table_beliefs(given.pop("beliefs", 11)) if "beliefs" in known else None
+    beliefs = given.pop("beliefs", None)
     file = _witness_file(given.pop("witness")) if "witness" in given else None
     arm, beta = _arm_and_beta(given)
+    if isinstance(arm, Arm):
+        beliefs = table_beliefs(11 if beliefs is None else beliefs)
+    if beliefs is not None:
+        beliefs = arm.table_beliefs(beliefs)
 
     found = check_indexability(arm, beta, tol=tol)
     values = " ".join(f"{key}={value}" for key, value in arm_values(arm).items())
@@ -123,10 +127,13 @@ def _verdict(arm: AnyArm, beta: float, found: Indexability) -> Iterator[tuple[st
         yield "Theorems", f"the paper's Theorem 1 {first}; its Theorem 2 {second}"
 
 
-def _index_lines(table: IndexTable, beliefs: Sequence[float] | None) -> Iterator[str]:
-    labels = ["belief"] if beliefs else ["state", "rests"][: table.index.ndim]
-    yield "".join(f"{label:>8}" for label in labels) + f"{'index':>16}{'error':>10}"
-    for at in np.ndindex(table.index.shape):
-        if max(at[1:], default=0) < _RESTS_SHOWN:
-            place = "".join(f"{x:>8.6g}" for x in ([beliefs[at[0]]] if beliefs else at))
-            yield f"{place}{table.index[at]:>16.10g}{table.error[at]:>10.1e}"
+def _index_lines(table: IndexTable, beliefs: Any) -> Iterator[str]:
+    """A row for each given belief, or else for each state and its first few rests."""
+    places = [at for at in np.ndindex(table.index.shape) if max(at[1:], default=0) < _RESTS_SHOWN]
+    rows = [at if beliefs is None else np.atleast_1d(beliefs[at[0]]) for at in places]
+    labels = ["state", "rests"][: len(rows[0])] if beliefs is None else ["belief"]
+    heading = "".join(f"{label:>9}" for label in labels)
+    yield f"{heading:>{9 * len(rows[0])}}{'index':>16}{'error':>10}"
+    for at, row in zip(places, rows, strict=True):
+        place = "".join(f" {x:>8.6g}" for x in row)
+        yield f"{place}{table.index[at]:>16.10g}{table.error[at]:>10.1e}"

@@ -109,7 +109,7 @@ def _chosen(
 
 def _labelled_objects(key: str, item: Any, label_of: Callable[[Any], str]) -> list[tuple[str, Any]]:
     """The objects in one item of the list. Only Python can give any."""
-    if isinstance(item, Mapping) and not any(map(_is_data, item.values())):
+    if isinstance(item, Mapping) and not all(map(_is_data, item.values())):
         return [(keys.text(f"a label in {key}", label), each) for label, each in item.items()]
     return [] if _is_data(item) else [(label_of(item), item)]
 

@@ -32,10 +32,10 @@ def compose(
     cluster = _cluster(own.pop("cluster"), changes, config_dir)
     defaults = _hydra_defaults(config_name, cluster["kind"])
     changes[:0] = [Override(key.split("."), own.pop(key)) for key in [*own] if "." in str(key)]
-    keys.check_keys("the config", [*own, *(change.path[0] for change in changes)], defaults)
-
+    keys.check_keys("the config", own, defaults)
     data = copy.deepcopy(defaults)
     sources.overlay(data, own | {"cluster": cluster})
+    keys.check_keys("the config", [change.path[0] for change in changes], data)
     for path, value in changes:
         if path == ["cluster"]:
             data["cluster"] |= value if isinstance(value, dict) else {}

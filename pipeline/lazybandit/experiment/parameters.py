@@ -171,7 +171,7 @@ def with_implied(given: Mapping[str, Given]) -> dict[str, Given]:
                 first, second = describe(name).name, describe(target).name
                 raise InputError(
                     f"{first} and {second} are both given, but {first} decides {second}. "
-                    "Remove one, or set it to null."
+                    f"Remove one, or write {second}=null."
                 )
             result[target] = formula
     return result

@@ -19,6 +19,7 @@ from lazybandit.experiment.parameters import (
     OF_BANDIT,
     PARAMETERS,
     describe,
+    is_implied,
     item_and_key,
 )
 from lazybandit.experiment.sampling import drawn
@@ -180,6 +181,8 @@ class _Dependencies(Names):
         found = self.find(name, None if whole.own and name == whole.name else whole.item)
         said = f"{path[-1]} is {keys.brief(str(whole.given))}, but"
         if found.given is None:
+            if is_implied(whole.given):
+                raise InputError(f"{describe(name).name} is missing, and {path[-1]} depends on it.")
             if name in PARAMETERS or name in OF_ARM:
                 raise InputError(f"{said} {name} is not given there. Give it a value.")
             hint = keys.suggestion(name, [*self.top, *self.chosen])
