@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lazybandit.policies.choose import choose_highest, choose_weighted
+from lazybandit.policies.simulation.choose import choose_highest, choose_weighted
 
 
 def test_the_highest_priorities_are_chosen():

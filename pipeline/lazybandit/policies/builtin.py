@@ -1,8 +1,9 @@
 """The built-in policies, and the names of all policies."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,106 +11,133 @@ import numpy as np
 from lazybandit.compiled import Floats, Ints
 from lazybandit.errors import InputError
 from lazybandit.model import checks
+from lazybandit.model.arm import Arm
 from lazybandit.model.bandit import Bandit
+from lazybandit.model.dynamics import Dynamics
 from lazybandit.policies import solved
-from lazybandit.policies.protocols import Policy, Ranking, Session
-from lazybandit.policies.solved import Function
-from lazybandit.policies.tables import Span
+from lazybandit.policies.protocols import Policy, Ranking, Session, has_memory
+from lazybandit.policies.tables import CACHED, Span
+from lazybandit.solvers.beliefs.route import Route
+from lazybandit.solvers.bound import relax
+from lazybandit.solvers.routes import route_for
 
 
-class Solved:
-    """A continuous ranking that has an arm to solve, and may need the whole bandit for that."""
-
-    def for_bandit(self, bandit: Bandit, beta: float, horizon: int) -> "Solved":
-        return self
-
-    def solve(self, arm: Any, beta: float) -> Function:
-        raise NotImplementedError
-
-    def __call__(self, arm: Any, beta: float, beliefs: Floats) -> Floats:
-        return self.solve(arm, beta)(beliefs)[0]
-
-    def table(self, arm: Any, beta: float, span: Span) -> tuple[Floats, bool]:
-        return _table(self, arm, beta, span)
+@lru_cache(CACHED)
+def dynamics_of(arm: Any) -> Dynamics:
+    dynamics: Dynamics = arm.dynamics()
+    return dynamics
 
 
-@lru_cache(solved.CACHED)
-def _table(ranking: Solved, arm: Any, beta: float, span: Span) -> tuple[Floats, bool]:
-    return ranking.solve(arm, beta)(span.beliefs())
+def linear(arm: object, by_state: Floats, beliefs: Any) -> Floats:
+    """The mean of a function of the state, at beliefs in the arm's own form."""
+    if isinstance(arm, Arm):
+        return np.asarray(by_state[1] + (by_state[0] - by_state[1]) * beliefs)
+    return np.asarray(beliefs @ by_state if beliefs.ndim == 2 else by_state[beliefs])
+
+
+def multiplier(bandit: Bandit, beta: float) -> float:
+    """At the bound's default tolerance, so that the two share it, unless that takes seconds."""
+    noisy = any(getattr(arm, "rho", None) is not None for arm in bandit.arms)
+    return relax(bandit, beta, 2e-3 if noisy else 1e-4).multiplier
+
+
+class Solved(ABC):
+    """A continuous ranking that has an arm to solve. It also says whether it met its tolerance."""
+
+    @abstractmethod
+    def at(self, route: Route, beliefs: Any) -> tuple[Floats, bool]: ...
+
+    @abstractmethod
+    def table(self, arm: Arm, beta: float, span: Span) -> tuple[Floats, bool]:
+        """The same at the nodes of a span, but faster."""
+
+    def __call__(self, arm: Any, beta: float, beliefs: Any) -> Floats:
+        return self.at(route_for(arm, beta), beliefs)[0]
 
 
 @dataclass(frozen=True)
 class Whittle(Solved):
     """The highest Whittle index."""
 
-    def solve(self, arm: Any, beta: float) -> Function:
-        return solved.index(arm, beta)
+    def at(self, route: Route, beliefs: Any) -> tuple[Floats, bool]:
+        found = route.priorities(beliefs)
+        return found.index, found.converged
+
+    def table(self, arm: Arm, beta: float, span: Span) -> tuple[Floats, bool]:
+        return solved.index_table(arm, beta, span)
 
 
 @dataclass(frozen=True)
-class ModifiedWhittle(Solved):
+class ModifiedWhittle:
     """The highest V_S − V_NS without a subsidy, with `horizon` sessions to go."""
 
     horizon: int | None = None  # None: that of the evaluation
 
-    def for_bandit(self, bandit: Bandit, beta: float, horizon: int) -> Solved:
+    def ranking(self, bandit: Bandit, beta: float, horizon: int) -> Ranking:
         own = self.horizon
-        return replace(self, horizon=horizon if own is None else checks.whole("horizon", own))
-
-    def solve(self, arm: Any, beta: float) -> Function:
-        return solved.horizon_advantage(arm, beta, self.horizon or 1000)
+        return _AtHorizon(horizon if own is None else checks.whole("horizon", own))
 
 
 @dataclass(frozen=True)
-class Lagrangian(Solved):
+class _AtHorizon(Solved):
+    horizon: int
+
+    def at(self, route: Route, beliefs: Any) -> tuple[Floats, bool]:
+        return route.horizon_advantage(self.horizon, beliefs), True
+
+    def table(self, arm: Arm, beta: float, span: Span) -> tuple[Floats, bool]:
+        return solved.horizon_table(arm, beta, self.horizon, span), True
+
+
+@dataclass(frozen=True)
+class Lagrangian:
     """The highest V_S − V_NS at the multiplier of the Lagrangian bound."""
 
-    def for_bandit(self, bandit: Bandit, beta: float, horizon: int) -> Solved:
-        return _AtMultiplier(solved.multiplier(bandit, beta))
+    def ranking(self, bandit: Bandit, beta: float, horizon: int) -> Ranking:
+        return _AtPrice(multiplier(bandit, beta))
 
 
 @dataclass(frozen=True)
-class _AtMultiplier(Solved):
-    multiplier: float
+class _AtPrice(Solved):
+    price: float
 
-    def solve(self, arm: Any, beta: float) -> Function:
-        return partial(_advantage, solved.action_values(arm, beta, self.multiplier))
+    def at(self, route: Route, beliefs: Any) -> tuple[Floats, bool]:
+        found = route.action_values(self.price, beliefs, solved.TOL)
+        return found.play - found.rest, found.converged
 
-    def table(self, arm: Any, beta: float, span: Span) -> tuple[Floats, bool]:
-        (rest, play), converged = solved.action_table(arm, beta, self.multiplier, span)
-        return play - rest, converged
+    def table(self, arm: Arm, beta: float, span: Span) -> tuple[Floats, bool]:
+        found = solved.relaxed_tables(arm, beta, self.price, span)  # the control variate's too
+        return found.play - found.rest, found.converged
 
 
-def _advantage(actions: Function, beliefs: Floats) -> tuple[Floats, bool]:
-    (rest, play), converged = actions(beliefs)
-    return play - rest, converged
+def _gains(arm: Any) -> Floats:
+    """What a play earns more than a rest, in each state."""
+    reward = dynamics_of(arm).reward
+    return np.asarray(reward[1] - reward[0])
 
 
 @dataclass(frozen=True)
 class Myopic:
-    """The highest expected reward of a play, over that of a rest."""
+    """The highest expected reward of a play, less that of a rest."""
 
     def __call__(self, arm: Any, beta: float, beliefs: Floats) -> Floats:
-        gains = solved.reward_gains(arm)
-        if beliefs.ndim == 1:
-            return np.asarray(gains[0] * beliefs + gains[1] * (1 - beliefs))
-        return beliefs @ gains
+        return linear(arm, _gains(arm), beliefs)
 
 
 @dataclass(frozen=True)
 class WeightedRandom:
     """A draw without replacement, in proportion to `Myopic`, shifted up if that can be negative."""
 
-    def weights(self, bandit: Bandit) -> Ranking:
-        lowest = min(0.0, *(solved.reward_gains(arm).min() for arm in bandit.copies()))
-        return lambda *arguments: np.maximum(Myopic()(*arguments) - lowest, 0)
+    def ranking(self, bandit: Bandit, beta: float, horizon: int) -> Ranking:
+        lowest = min(0.0, *(_gains(arm).min() for arm in bandit.copies()))
+        return lambda arm, beta, beliefs: linear(arm, _gains(arm) - lowest, beliefs).clip(min=0)
 
 
 @dataclass(frozen=True)
 class UniformRandom:
     """A draw without replacement."""
 
-    def weights(self, bandit: Bandit) -> Ranking:
+    def ranking(self, bandit: Bandit, beta: float, horizon: int) -> Ranking:
         return lambda arm, beta, beliefs: np.ones(len(beliefs))
 
 
@@ -123,14 +151,16 @@ class RoundRobin:
     def choose(self, session: Session) -> Ints:
         arms = session.available.shape[1]
         queue = (np.arange(arms) + session.number * self.plays) % arms
-        return queue[np.argsort(~session.available[:, queue], kind="stable")[:, : self.plays]]
+        places = np.argsort(~session.available[:, queue], kind="stable")
+        return np.asarray(queue[places[:, : self.plays]])
 
     def observe(self, chosen: Ints, feedback: Ints) -> None:
         pass
 
 
-AtRandom = WeightedRandom | UniformRandom
-AnyPolicy = Ranking | Policy | AtRandom
+AtRandom = WeightedRandom | UniformRandom  # their priorities are the weights of a draw
+OfBandit = ModifiedWhittle | Lagrangian | AtRandom  # their rankings depend on the whole bandit
+AnyPolicy = Ranking | Policy | OfBandit
 
 BUILT_IN: dict[str, AnyPolicy] = {
     "whittle": Whittle(),
@@ -142,7 +172,7 @@ BUILT_IN: dict[str, AnyPolicy] = {
     "round_robin": RoundRobin(),
 }
 POLICIES = tuple(BUILT_IN)
-_NAMES = {type(policy): name for name, policy in BUILT_IN.items()}
+_NAMES: dict[type, str] = {type(policy): name for name, policy in BUILT_IN.items()}
 
 
 def _label(policy: object) -> str:
@@ -168,7 +198,7 @@ def labelled(
         policy = BUILT_IN.get(given) if isinstance(given, str) else given
         if isinstance(policy, type):
             raise InputError(f"the policy {label} is a class. Give an instance: {label}(...).")
-        if not (callable(policy) or isinstance(policy, Policy | AtRandom)):
+        if not (callable(policy) or isinstance(policy, OfBandit) or has_memory(policy)):
             raise InputError(
                 f"policy is {given!r:.80}, but it must be one of {', '.join(POLICIES)}, a function "
                 "of (arm, beta, beliefs), or an object with the methods start, choose and observe."

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Any, Protocol, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lazybandit.compiled import Bools, Floats, Ints
 from lazybandit.errors import InputError
+from lazybandit.policies.simulation.choose import HIGHEST
 from lazybandit.solvers.results import IndexTable
 
 _Result = TypeVar("_Result")
-HIGHEST = 1e300  # stands for an infinite priority, so that arithmetic on it gives no NaN
 
 
 class Ranking(Protocol):
@@ -63,7 +63,6 @@ class Session:
     random: np.random.Generator
 
 
-@runtime_checkable
 class Policy(Protocol):
     """A policy with a memory. Each copy of it runs on many independent paths at once."""
 
@@ -75,6 +74,10 @@ class Policy(Protocol):
 
     def observe(self, chosen: Ints, feedback: Ints, /) -> None:
         """Learn from each play: 1 for an ACK, 0 for a NACK, the state shown, or −1 if absent."""
+
+
+def has_memory(policy: object) -> TypeGuard[Policy]:
+    return all(callable(getattr(policy, name, None)) for name in ("start", "choose", "observe"))
 
 
 class PolicyError(InputError):
@@ -109,10 +112,10 @@ def priorities(
     return np.maximum(np.minimum(values, HIGHEST, dtype=np.float64), -HIGHEST), converged
 
 
-def choice(name: str, policy: Policy, session: Session, plays: int) -> Ints:
+def choice(name: str, policy: Policy, session: Session, available: Bools, plays: int) -> Ints:
     """A policy's choice, checked."""
     answer = guarded(name, policy.choose, session)
-    chosen, (paths, arms) = _array(answer), session.available.shape
+    chosen, (paths, arms) = _array(answer), available.shape
     if plays == 1 and chosen.shape == (paths,):
         chosen = chosen[:, None]
     if chosen.dtype.kind not in "iu" or chosen.shape != (paths, plays):
@@ -121,7 +124,7 @@ def choice(name: str, policy: Policy, session: Session, plays: int) -> Ints:
             f"numbers in the shape (paths, plays) = {paths, plays}."
         )
 
-    def require(right: Bools, rule: str) -> None:
+    def require(right: Any, rule: str) -> None:
         if not right.all():
             raise PolicyError(
                 f"the policy {name} chose the arms {chosen[right.argmin()].tolist()} in session "
@@ -130,9 +133,9 @@ def choice(name: str, policy: Policy, session: Session, plays: int) -> Ints:
 
     require(((chosen >= 0) & (chosen < arms)).all(axis=1), f"the arms are 0 to {arms - 1}")
     require(np.diff(np.sort(chosen)).all(axis=1), "an arm can be played only once in a session")
-    there = np.take_along_axis(session.available, chosen, axis=1).sum(axis=1)
+    there = np.take_along_axis(available, chosen, axis=1).sum(axis=1)
     require(
-        there == np.minimum(session.available.sum(axis=1), plays),
+        there == np.minimum(available.sum(axis=1), plays),
         "it must not choose an absent arm while an available one rests",
     )
     return chosen.astype(np.int64)

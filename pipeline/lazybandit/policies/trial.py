@@ -1,66 +1,51 @@
 """Choose how to evaluate each policy on one bandit: exactly, in compiled code, or in general."""
 
 import hashlib
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from lazybandit.compiled import Floats
 from lazybandit.errors import UndefinedError
-from lazybandit.model.arm import Arm, chain_of
-from lazybandit.model.bandit import Bandit
-from lazybandit.policies import exact, general, sampling, solved, two_state
-from lazybandit.policies.builtin import AnyPolicy, AtRandom, RoundRobin, Solved, UniformRandom
-from lazybandit.policies.protocols import Policy, Ranking, priorities
-from lazybandit.policies.sampling import PolicyValue
-from lazybandit.policies.tables import Grids, Span, Tables
-
-_JUMP = 5e-3  # of a table's range: a ranking that interpolation misses by more is not tabulated
-
-
-class _Dynamics:
-    def __init__(self, arm: Arm) -> None:
-        p00, p10, rho0, rho1, shift, memory = chain_of(arm)
-        self.chance = np.zeros((2, 2, 2, 2))
-        self.chance[0, :, 0] = [[shift + memory, 1 - shift - memory], [shift, 1 - shift]]
-        play = np.array([[p00, 1 - p00], [p10, 1 - p10]])
-        self.chance[1] = np.array([[1 - rho0, rho0], [1 - rho1, rho1]])[:, :, None] * play[:, None]
-        self.reward = np.array([[0.0, 0.0], [arm.R0, arm.R1]])
-
-    def view(self, rows: Floats) -> Floats:
-        return rows[:, 0]
+from lazybandit.model.bandit import Bandit, rewards_of
+from lazybandit.model.dynamics import PLAYING
+from lazybandit.policies import exact
+from lazybandit.policies.builtin import (
+    AnyPolicy,
+    AtRandom,
+    OfBandit,
+    RoundRobin,
+    UniformRandom,
+    dynamics_of,
+    multiplier,
+)
+from lazybandit.policies.functions import Control, Linear, Priority, RelaxedValue
+from lazybandit.policies.protocols import Policy, has_memory
+from lazybandit.policies.results import PolicyValue
+from lazybandit.policies.simulation import general, sampling, two_state
+from lazybandit.policies.simulation.split import ASSUMED, TRUE, Split
+from lazybandit.policies.tables import CACHED, Tables, ranges
 
 
-def _starts(bandit: Bandit, where: list[int]) -> Floats:
-    return np.array([[bandit.start[m], 1 - bandit.start[m]] for m in where])
+@lru_cache(CACHED)
+def _pace(arm: Any) -> tuple[float, float]:
+    """How much of its state an arm can remember after a session, and its rarest event.
 
-
-class _Priority:
-    """One policy's ranking, with all that is found out about it on the way."""
-
-    def __init__(self, name: str, ranking: Ranking, beta: float) -> None:
-        self.name, self.ranking, self.beta = name, ranking, beta
-        self.converged, self.smooth = True, True
-
-    def at(self, arm: Any, beliefs: Floats) -> Floats:
-        values, converged = priorities(self.name, self.ranking, arm, self.beta, beliefs)
-        self.converged &= converged
-        return values
-
-    def table(self, arm: Arm, span: Span) -> Floats:
-        if isinstance(self.ranking, Solved):
-            values, converged = self.ranking.table(arm, self.beta, span)
-            self.converged &= converged
-            return values
-        nodes = span.beliefs()
-        probes = np.concatenate((nodes, (nodes[1:] + nodes[:-1]) / 2, [arm.p00, arm.p10]))
-        values = self.at(arm, probes)
-        table = values[: len(nodes)]
-        missed, low, high = values - np.interp(probes, nodes, table), table.min(), table.max()
-        self.smooth &= np.abs(missed).max() <= _JUMP * (high - low) + 1e-14 * max(high, -low)
-        return table
+    The events are a signal, an absence, and entering a state by the likeliest way to it.
+    """
+    move, signal, _, _, (played, rested, absent) = dynamics = dynamics_of(arm)
+    memories = np.abs(np.linalg.eigvals((*move, (move[0] + move[1]) / 2))).ravel().tolist()
+    chances = (move * (1 - np.eye(arm.states))).max(axis=1).ravel().tolist()
+    chances += signal[PLAYING].max(axis=0).tolist()
+    if not dynamics.always_available:
+        memories += [abs(played - absent), abs(rested - absent)]
+        chances += [1 - played, 1 - rested, absent]
+    memory = max((memory for memory in memories if memory < 1 - 1e-12), default=0.0)
+    return memory, min(chance for chance in chances if chance > 1e-9)
 
 
 @dataclass(frozen=True)
@@ -75,83 +60,6 @@ class Trial:
     horizon: int
     sessions: int
 
-    @cached_property
-    def dynamics(self) -> dict[Any, _Dynamics]:
-        return {arm: _Dynamics(arm) for arm in {*self.true.copies(), *self.assumed.copies()}}
-
-    @cached_property
-    def chains(self) -> list[exact.Chains]:
-        by_size: dict[int, list[tuple[Any, ...]]] = {}
-        for arm, where in self.true.copies().items():
-            moves, rewards = self.dynamics[arm].chance.sum(axis=2), self.dynamics[arm].reward
-            for m, start in zip(where, _starts(self.true, where), strict=True):
-                by_size.setdefault(len(start), []).append((m, moves, rewards, start))
-        return [exact.Chains(*map(np.array, zip(*arms, strict=True))) for arms in by_size.values()]
-
-    @cached_property
-    def key(self) -> np.uint64:
-        """Bandits get independent random numbers, whatever their policies assume."""
-        digest = hashlib.sha256(repr((self.seed, self.beta, self.true.plays)).encode())
-        for chains in self.chains:
-            for array in chains:  # to single precision, so that rounding seldom changes the key
-                digest.update(((array.astype("<f8").view("<i8") + 2**28) >> 29).tobytes())
-        return np.uint64(int.from_bytes(digest.digest()[:8], "little"))
-
-    @cached_property
-    def reward_ranges(self) -> Floats:
-        return np.concatenate([np.ptp(chains.rewards, axis=(1, 2)) for chains in self.chains])
-
-    @cached_property
-    def goal(self) -> sampling.Goal:
-        arms, slowest = len(self.true.arms), 0.0
-        for chains in self.chains:
-            moves = chains.moves[:, 1], chains.mixed(self.true.plays / arms)[0]
-            sizes = np.abs(np.linalg.eigvals(moves))
-            slowest = max(slowest, sizes.max(where=sizes < 1 - 1e-12, initial=0))
-        lowest, highest = self.true.reward_limits()
-        mixing = 1 / (1 - slowest)
-        return sampling.Goal(self.beta, self.stderr, self.sessions, arms, highest - lowest, mixing)
-
-    @cached_property
-    def grids(self) -> list[Grids]:
-        return [Grids(bandit) for bandit in self.bandits]
-
-    @cached_property
-    def models(self) -> Floats:
-        return np.array([two_state.model_of(bandit) for bandit in self.bandits])
-
-    @property
-    def bandits(self) -> list[Bandit]:
-        return [self.true] if self.assumed is self.true else [self.true, self.assumed]
-
-    @cached_property
-    def multiplier(self) -> float:
-        return solved.multiplier(self.true, self.beta)
-
-    def relaxed_table(self, arm: Arm, span: Span) -> Floats:
-        """U. As a control variate it is unbiased, however rough."""
-        value = solved.action_table(arm, self.beta, self.multiplier, span)[0].max(axis=0)
-        return np.asarray(value - value[0])
-
-    @cached_property
-    def relaxed_tables(self) -> Tables:
-        return self.grids[0].tabulate(self.relaxed_table)
-
-    @cached_property
-    def random_play(self) -> dict[Any, tuple[Floats, Floats]]:
-        """U and the gain of a play by state, for policies that draw: those of uniform draws."""
-        share, result = self.true.plays / len(self.true.arms), {}
-        for chains in self.chains:
-            found = exact.random_play_values(chains, self.beta, share)
-            for m, values, gains in zip(chains.numbers, *found, strict=True):
-                result[self.true.arms[m]] = values, gains
-        return result
-
-    def tie(self, tables: Floats) -> float:
-        """Far above the rounding in any arm's priorities, and far below what matters to any arm."""
-        scales = np.concatenate((self.reward_ranges, tables))
-        return 1e-11 * float(scales[scales > 0].min()) if scales.any() else 0.0
-
     def evaluate(self, name: str, policy: AnyPolicy) -> PolicyValue:
         try:
             return self._evaluate(name, policy)
@@ -159,69 +67,139 @@ class Trial:
             raise UndefinedError(f"the policy {name} has no value here: {error}") from None
 
     def _evaluate(self, name: str, policy: AnyPolicy) -> PolicyValue:
-        beta, plays = self.beta, self.true.plays
-        if plays == len(self.true.arms) or isinstance(policy, UniformRandom | RoundRobin):
-            in_turn = isinstance(policy, RoundRobin)
-            return exact.open_loop(self.chains, beta, plays, self.sessions, in_turn)
-        estimate = partial(sampling.discounted if beta < 1 else sampling.average, goal=self.goal)
-        if isinstance(policy, Policy):
-            return estimate(self.general(name, None, memory=policy).simulate)
-
-        at_random = isinstance(policy, AtRandom)
-        if isinstance(policy, AtRandom):
-            policy = policy.weights(self.assumed)
-        elif isinstance(policy, Solved):
-            policy = policy.for_bandit(self.assumed, beta, self.horizon)
-        priority = _Priority(name, policy, beta)
-        tables = self.grids[-1].tabulate(priority.table)
-        tie = self.tie(np.ptp(tables.values.reshape(len(self.grids[-1].spans), -1), axis=1))
-        if priority.smooth:
-            result = estimate(self.compiled(tables, tie, at_random).simulate)
-        else:
-            result = estimate(self.general(name, priority, tie=tie, at_random=at_random).simulate)
+        arms, plays = len(self.true.arms), self.true.plays
+        if self.always_available:
+            if plays == arms or isinstance(policy, UniformRandom):
+                return self._open_loop(np.full(arms, plays / arms))
+            if isinstance(policy, RoundRobin):
+                return self._open_loop((np.arange(arms) < plays).astype(float), turn=plays)
+        if has_memory(policy):
+            return self._with_memory(name, policy)
+        ranking: Any = policy
+        if isinstance(policy, OfBandit):
+            ranking = policy.ranking(self.assumed, self.beta, self.horizon)
+        priority = Priority(name, ranking, self.beta)
+        result = self._ranked(priority, isinstance(policy, AtRandom))
         return result if priority.converged else replace(result, converged=False)
 
-    def compiled(self, priority: Tables, tie: float, at_random: bool) -> two_state.Setup:
-        if at_random:
-            linear = self.random_play
-            gain = np.array([linear[arm][1] for arm in self.true.arms])
-            control = self.grids[0].tabulate(lambda arm, span: -linear[arm][0][1] * span.beliefs())
+    def _with_memory(self, name: str, policy: Policy) -> PolicyValue:
+        player = general.WithMemory(name, policy, self.assumed.arms, self.beta)
+        control = self.random_play[0] if isinstance(policy, RoundRobin) else self.control
+        return self._in_general(player, control)
+
+    def _ranked(self, priority: Priority, drawn: bool) -> PolicyValue:
+        split, arms, plays = self.split, self.assumed.arms, self.true.plays
+        if len(split.two_state) == len(arms):
+            tables = split.grids[ASSUMED].tabulate(priority.table)
+            if priority.smooth:
+                return self._compiled(tables, drawn)
+        seen = not (split.two_state or split.hidden)
+        if seen and not drawn and math.prod(arm.states for arm in arms) <= exact.MAX_JOINT_STATES:
+            by_state = [priority.of(arm, ())(np.arange(arm.states)) for arm in arms]
+            tie = self._tie(map(np.ptp, by_state))
+            return exact.joint_chain(self.chains, by_state, tie, self.beta, plays, self.sessions)
+        functions, widths = split.functions(priority, ASSUMED)
+        gains = split.functions(self.random_play[1], TRUE)[0] if drawn else None
+        player = general.ByPriority(functions, self._tie(widths), gains)
+        return self._in_general(player, self.random_play[0] if drawn else self.control)
+
+    def _compiled(self, priority: Tables, drawn: bool) -> PolicyValue:
+        tie, plays = self._tie(ranges(priority)), self.true.plays
+        if self.always_available and not drawn:
+            fixed = two_state.fixed_choice(self.split.models[ASSUMED], priority, tie, plays)
+            if fixed is not None:
+                return self._open_loop(fixed)
+        if drawn:
+            control, gains = self.random_play
+            arms = self.split.two_state_arms(control)
+            gain = np.array([gains.by_state[arm] for arm in self.true.arms])
         else:
-            gain, control = np.empty((0, 2)), self.relaxed_tables
-        return two_state.Setup(
-            self.models, priority, tie, gain, control, self.beta, self.true.plays, self.key
+            arms, gain = self.two_state_arms, np.empty((0, 2))
+        ranked = two_state.Ranked(arms, priority, tie, gain, self.beta, plays, self.key)
+        return self._sample(ranked.simulator())
+
+    def _in_general(self, player: general.Player, control: Control) -> PolicyValue:
+        groups = self.split.groups(control)
+        return self._sample(
+            general.General(groups, player, self.beta, self.true.plays, self.key).simulate
         )
 
-    def general(
-        self,
-        name: str,
-        priority: _Priority | None,
-        memory: Policy | None = None,
-        tie: float = 0.0,
-        at_random: bool = False,
-    ) -> general.Setup:
-        copies: dict[tuple[Any, ...], list[int]] = {}
-        for m, arms in enumerate(zip(*(bandit.arms for bandit in self.bandits), strict=True)):
-            copies.setdefault(arms, []).append(m)
-        groups = []
-        for arms, where in copies.items():
-            span = self.grids[0].spans[arms[0]]
-            nodes, table = span.beliefs(), self.relaxed_table(arms[0], span)
-            of = general.Functions(
-                lambda rows, nodes=nodes, table=table: np.interp(rows[:, 0], nodes, table),
-                lambda rows, arm=arms[-1]: priority.at(arm, rows[:, 0]),
-                None,
+    def _open_loop(self, shares: Floats, turn: int = 0) -> PolicyValue:
+        return exact.open_loop(self.chains, self.beta, self.sessions, shares, turn)
+
+    def _sample(self, simulate: sampling.Simulator) -> PolicyValue:
+        return (sampling.discounted if self.beta < 1 else sampling.average)(simulate, self.goal)
+
+    def _tie(self, priority_ranges: Iterable[Any]) -> float:
+        """Far above the rounding in most priorities, and far below what matters to any arm."""
+        scales = (scale for scale in (*self.reward_ranges, *priority_ranges) if scale > 0)
+        return 1e-11 * float(min(scales, default=0.0))
+
+    @cached_property
+    def split(self) -> Split:
+        return Split([self.true] if self.assumed == self.true else [self.true, self.assumed])
+
+    @cached_property
+    def control(self) -> Control:
+        try:
+            return RelaxedValue(self.beta, multiplier(self.true, self.beta))
+        except UndefinedError:  # a policy can have a single average where the relaxation has none
+            return self.random_play[0]
+
+    @cached_property
+    def two_state_arms(self) -> two_state.Arms:
+        return self.split.two_state_arms(self.control)
+
+    @cached_property
+    def random_play(self) -> tuple[Linear, Linear]:
+        """U and the gain of a play under uniform draws, for policies that hardly use feedback."""
+        values, gains, share = {}, {}, self.true.plays / len(self.true.arms)
+        for chains in self.chains:
+            found = exact.random_play_values(chains, self.beta, share)
+            for m, value, gain in zip(chains.numbers, *found, strict=True):
+                values[self.true.arms[m]], gains[self.true.arms[m]] = value, gain
+        return Linear(values), Linear(gains)
+
+    @cached_property
+    def copies(self) -> dict[Any, list[int]]:
+        return self.true.copies()
+
+    @cached_property
+    def always_available(self) -> bool:
+        return all(arm.always_available for arm in self.copies)
+
+    @cached_property
+    def reward_ranges(self) -> list[float]:
+        return [max(rewards) - min(rewards) for rewards in map(rewards_of, self.copies)]
+
+    @cached_property
+    def chains(self) -> list[exact.Chains]:
+        by_size: dict[int, list[tuple[Any, ...]]] = {}
+        for arm, where in self.copies.items():
+            move, _, reward, *_ = dynamics_of(arm)
+            starts = arm.distributions([self.true.start[m] for m in where])
+            by_size.setdefault(arm.states, []).extend(
+                (m, move, reward, start) for m, start in zip(where, starts, strict=True)
             )
-            starts = [_starts(bandit, where) for bandit in self.bandits]
-            groups.append(general.Hidden(where, [self.dynamics[arm] for arm in arms], starts, of))
-        return general.Setup(
-            groups,
-            name,
-            memory,
-            at_random,
-            tie,
-            self.assumed.arms,
-            self.beta,
-            self.true.plays,
-            self.key,
+        return [exact.Chains(*map(np.array, zip(*arms, strict=True))) for arms in by_size.values()]
+
+    @cached_property
+    def key(self) -> np.uint64:
+        """Bandits get independent random numbers, whatever their policies assume."""
+        parts: list[Any] = [array for chains in self.chains for array in chains]
+        for dynamics in map(dynamics_of, self.copies):
+            parts += [dynamics.signal, dynamics.availability]
+        numbers = np.concatenate(parts, axis=None, dtype="<f8")
+        rounded = (numbers.view("<i8") + 2**28) >> 29  # to single precision
+        label = repr((self.seed, self.beta, self.true.plays)).encode()
+        return np.uint64(int.from_bytes(hashlib.sha256(label + rounded.tobytes()).digest()[:8]))
+
+    @cached_property
+    def goal(self) -> sampling.Goal:
+        arms, plays, copies = len(self.true.arms), self.true.plays, self.copies
+        mixing = 1 / (1 - max(_pace(arm)[0] for arm in copies))
+        rarest = min(_pace(arm)[1] * max(plays * len(copies[arm]) / arms, 1) for arm in copies)
+        lowest, highest = self.true.reward_limits()
+        return sampling.Goal(
+            self.beta, self.stderr, self.sessions, arms, highest - lowest, mixing, rarest
         )

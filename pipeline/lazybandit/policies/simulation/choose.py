@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 from lazybandit.compiled import Floats, Ints, inner_kernel
 
 Keys = NDArray[np.uint64]
+HIGHEST = 1e300  # stands for an infinite priority, so that arithmetic on it gives no NaN
+ABSENT = -2 * HIGHEST  # the priority of an arm that cannot be played
+AVAILABILITY = 1 << 40  # a session's draw m decides arm m's feedback, and this + m its presence
 _ROUNDING = 1e-15
 _FEW_PLAYS = 12  # up to here, a vectorised pass for each play is faster than quickselect
 
@@ -22,6 +25,17 @@ def scramble(key: np.uint64, counter: int) -> np.uint64:
 @inner_kernel
 def uniform(key: np.uint64, counter: int) -> float:
     return float(np.int64(scramble(key, counter) >> np.uint64(11))) * 2.0**-53
+
+
+@inner_kernel
+def outcome(key: np.uint64, counter: int, path: int) -> float:
+    """The random number that decides an outcome.
+
+    The paths −32 to −1 look for rare events. They take the first or the last outcome that is
+    possible, each with its own odds.
+    """
+    number = uniform(key, counter)
+    return number if path >= 0 else 1e-12 + (1 - 2e-12) * (31 * number >= 32 + path)
 
 
 @inner_kernel
@@ -57,6 +71,7 @@ def choose_highest(priority: Floats, tie: float, chosen: Ints, scratch: Floats) 
     """Fill `chosen` [play, path] from `priority` [arm, path], which it overwrites.
 
     Priorities that differ only by rounding, or by less than `tie`, go to the lowest arm number.
+    Where too few arms are there, −1 fills the places that are left over.
     """
     (arms, paths), plays = priority.shape, len(chosen)
     for m in range(arms):
@@ -65,19 +80,19 @@ def choose_highest(priority: Floats, tie: float, chosen: Ints, scratch: Floats) 
     if plays <= _FEW_PLAYS:
         for k in range(plays):
             for p in range(paths):
-                scratch[p], chosen[k, p] = -np.inf, 0
+                scratch[p], chosen[k, p] = -1.5 * HIGHEST, -1
             for m in range(arms):
                 for p in range(paths):
                     value, top, best = priority[m, p], scratch[p], chosen[k, p]
                     chosen[k, p] = best + (m - best) * (value > top)
                     scratch[p] = max(value, top)
             for p in range(paths):
-                priority[np.uint64(chosen[k, p]), p] = -np.inf
+                priority[chosen[k, p], p] = ABSENT
         return
     for p in range(paths):
         for m in range(arms):
             scratch[m] = priority[m, p]
-        least, count = _select(scratch, arms, plays - 1), 0
+        least, count = max(_select(scratch, arms, plays - 1), -1.5 * HIGHEST), 0
         for m in range(arms):
             chosen[count, p] = m
             count += priority[m, p] > least
@@ -85,6 +100,8 @@ def choose_highest(priority: Floats, tie: float, chosen: Ints, scratch: Floats) 
             if count < plays and priority[m, p] == least:
                 chosen[count, p] = m
                 count += 1
+        for k in range(count, plays):
+            chosen[k, p] = -1
 
 
 @inner_kernel
@@ -132,10 +149,14 @@ def choose_weighted(
 
 
 @inner_kernel
-def draw(key: np.uint64, paths: Ints, session: int, keys: Keys, uniforms: Floats) -> None:
-    """Fill in a session's key for each path, and its random number for each [arm, path]."""
+def session_keys(key: np.uint64, paths: Ints, session: int, keys: Keys) -> None:
     for p in range(len(paths)):
-        keys[p] = scramble(scramble(key, paths[p]), session)
-    for m in range(len(uniforms)):
+        keys[p] = scramble(key, (paths[p] << 32) + session)
+
+
+@inner_kernel
+def outcomes(keys: Keys, paths: Ints, arms: Ints, uniforms: Floats) -> None:
+    """Fill `uniforms` [arm, path] with the numbers that decide these arms' feedback."""
+    for m in range(len(arms)):
         for p in range(len(paths)):
-            uniforms[m, p] = uniform(keys[p], m)
+            uniforms[m, p] = outcome(keys[p], arms[m], paths[p])

@@ -1,0 +1,1 @@
+"""The compiled simulator, the general one, and the sampling that both serve."""
