@@ -108,7 +108,7 @@ def test_a_quantity_that_an_arm_does_not_support(refused):
     message = refused("sweep", file, "compute=index,adp")
     assert "compute has adp, which takes only" in message
     assert "'seen' is a FiniteArm" in message
-    assert "Algorithm 1 takes only two-state arms" in refused("sweep", file, "solver.index=paper")
+    assert "which takes only two-state arms" in refused("sweep", file, "solver.index=paper")
 
 
 @pytest.mark.parametrize(

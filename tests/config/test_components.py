@@ -48,6 +48,17 @@ def test_a_target_is_a_class_a_ranking_or_a_factory(text, priority):
     assert ranking(lb.Arm(0.8, 0.2, 0, 1), 0.9, np.array([0.5])) == [priority]
 
 
+def test_a_setting_may_be_built_too():
+    files = {
+        "other.py": "def negated(arm, beta, beliefs, base): return -base(arm, beta, beliefs)",
+        "policy/x.yaml": "_target_: other.negated\nbase: {_target_: mine.Cautious, weight: 0}",
+    }
+    ranking = request("policies=x", "policy.x.base.weight=1", files=files).policies["x"]
+    assert ranking(lb.Arm(0.8, 0.2, 0, 1), 0.9, 0.5) == -0.25
+    with pytest.raises(lb.InputError, match="only that file can say"):
+        request("policies=x", "policy.x.base._target_=mine.make", files=files)
+
+
 def test_an_edit_or_another_folder_is_seen_by_the_same_process():
     def priority(value, folder):
         files = {"helpers.py": f"def reward(arm, beliefs): return {value}"}
@@ -63,7 +74,7 @@ def test_an_edit_or_another_folder_is_seen_by_the_same_process():
         ("policies=cautios", {}, "Did you mean cautious"),
         ("policy=cautious", {}, r"write policies=\[NAME"),
         ("policy.bold.weight=1", {}, "no --config-dir has a file policy/bold.yaml"),
-        ("policies=cautious policy.cautious._target_=mine.make", {}, "only lab/policy/cautious"),
+        ("policies=cautious policy.cautious._target_=mine.make", {}, "only that file can say"),
         ("policies=[{_target_:os.getcwd}]", {}, "takes only whittle"),
         ("policies=cautious policy.cautious.wieght=1", {}, "cautious.* Did you mean weight"),
         ("policies=cautious policy.cautious.weight=1,2", {}, "a setting cannot be an axis"),
@@ -116,3 +127,5 @@ def test_objects_are_labelled_by_their_names():
     assert list(found.quantities) == ["index", "long_memory"]
     with pytest.raises(lb.InputError, match="compute has two called long_memory"):
         load_request(SMALL | {"compute": [LongMemory(), LongMemory()]})
+    with pytest.raises(lb.InputError, match="the quantity index has a built-in one's name"):
+        load_request(SMALL | {"compute": {"index": LongMemory()}})

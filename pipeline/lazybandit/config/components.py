@@ -25,7 +25,7 @@ from lazybandit.config.shipped import files_in
 from lazybandit.errors import InputError
 from lazybandit.experiment import keys
 from lazybandit.policies.builtin import POLICIES, labelled
-from lazybandit.quantities import Quantity, load_quantity, quantity_names
+from lazybandit.quantities import Quantity, is_built_in, load_quantity, quantity_names
 
 _on_path: set[str] = set()  # the config folders that were put on sys.path
 
@@ -37,11 +37,12 @@ def components(
     if config_dir:
         _forget_modules()
     policies = _chosen(data, "policies", "policy", POLICIES, _policy_label, config_dir)
-    quantities = _chosen(data, "compute", "quantity", quantity_names(), _snake_case, config_dir)
-    return labelled(policies), {
-        label: load_quantity(each) if isinstance(each, str) else each
-        for label, each in quantities.items()
-    }
+    quantities = _chosen(data, "compute", "quantity", quantity_names(), _quantity_label, config_dir)
+    for label, given in quantities.items():
+        quantities[label] = load_quantity(given) if isinstance(given, str) else given
+        if label in quantity_names() and not is_built_in(label, quantities[label]):
+            raise InputError(f"the quantity {label} has a built-in one's name. Give it another.")
+    return labelled(policies), quantities
 
 
 def _forget_modules() -> None:
@@ -61,9 +62,11 @@ def _policy_label(policy: Any) -> str:
     return next(iter(labelled([policy])))
 
 
-def _snake_case(quantity: Any) -> str:
-    name = getattr(quantity, "name", None) or getattr(quantity, "__name__", None)
-    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", str(name or type(quantity).__name__)).lower()
+def _quantity_label(quantity: Any) -> str:
+    kind = getattr(quantity, "__name__", type(quantity).__name__)
+    return str(
+        getattr(quantity, "name", None) or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", kind).lower()
+    )
 
 
 def _chosen(
@@ -98,12 +101,6 @@ def _chosen(
                 f"{key} has two called {label}. Give them labels, as in {{'first': ..., "
                 "'second': ...}."
             )
-        if (
-            group == "quantity"
-            and label in built_in
-            and type(item) is not type(load_quantity(label))
-        ):
-            raise InputError(f"the quantity {label} has a built-in one's name. Give it another.")
     return chosen
 
 
@@ -154,18 +151,27 @@ def file_settings(file: Path) -> dict[str, Any]:
 
 def _from_file(who: str, file: Path, changes: Mapping[str, Any]) -> Any:
     own = file_settings(file)
-    if not isinstance(target := own.get("_target_"), str) or "." not in target:
-        raise InputError(f"{file} needs a line such as `_target_: mine.Cautious`, for mine.py.")
-    settings = own | dict(changes)
-    if settings.pop("_target_") != target:
-        raise InputError(f"{who} is given a _target_, but only {file} can say which code runs.")
     try:
-        return _built(_imported_from(file.parent.parent, target), settings)
+        return _instantiated(file.parent.parent, own, changes)
     except InputError as error:
         raise InputError(f"{who} ({file}): {error}") from None
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
         raise InputError(f"{who} ({file}) cannot be built: {cause}") from error
+
+
+def _instantiated(folder: Path, own: Mapping[str, Any], changes: Mapping[str, Any]) -> Any:
+    """What a file's `_target_` names, with its settings. These may have targets of their own."""
+    if not isinstance(target := own.get("_target_"), str) or "." not in target:
+        raise InputError("it needs a line such as `_target_: mine.Cautious`, for mine.py.")
+    settings = {**own, **changes}
+    if settings.pop("_target_") != target:
+        raise InputError("the sweep gives a _target_, but only that file can say which code runs.")
+    for key, value in own.items():
+        if isinstance(value, dict) and isinstance(inner := changes.get(key, {}), dict):
+            nested = "_target_" in value
+            settings[key] = _instantiated(folder, value, inner) if nested else value | inner
+    return _built(_imported_from(folder, target), settings)
 
 
 def _imported_from(folder: Path, target: str) -> Any:
