@@ -21,14 +21,31 @@ if TYPE_CHECKING:
 
 @dataclass
 class Cell:
-    """One bandit of an experiment, as a quantity's `compute` gets it."""
+    """One bandit of an experiment, as a quantity's `compute` gets it.
+
+    Attributes
+    ----------
+    experiment : Experiment
+        The whole sweep, with its settings.
+    beta, plays, seed
+        Their values in this cell.
+    entries, counts : list
+        An arm for each item of `arms`, or for each copy if they are drawn, and its copies.
+
+    Examples
+    --------
+    >>> import lazybandit as lb
+    >>> def compute(self, cell):
+    ...     best = lb.lagrangian_bound(cell.arms, cell.beta, plays=cell.plays, beliefs=cell.beliefs)
+    ...     return {"bound_per_arm": best.value / len(cell.arms)}
+    """
 
     experiment: "Experiment" = field(repr=False)
     beta: float
     plays: int
     seed: int
-    entries: list[AnyArm]  # an arm for each item of `arms`, or for each copy if they are drawn
-    counts: list[int]  # the copies of each entry
+    entries: list[AnyArm]
+    counts: list[int]
     rows: list[int]  # the position of each entry along the dimension `arm`
     _scope: Scope = field(repr=False)
     shared: dict[str, Any] = field(default_factory=dict)  # work that several quantities need

@@ -12,17 +12,10 @@ import numpy as np
 
 from lazybandit.compiled import Floats
 from lazybandit.errors import InputError, UndefinedError
-from lazybandit.experiment.entries import (
-    Entry,
-    case_record,
-)
+from lazybandit.experiment.entries import Entry, case_record
 from lazybandit.experiment.factors import Axis, Cases, Factor, Numbered, Positions
 from lazybandit.experiment.formulas import Formula
-from lazybandit.experiment.parameters import (
-    OF_ARM,
-    describe,
-    nested,
-)
+from lazybandit.experiment.parameters import OF_ARM, describe, nested
 from lazybandit.experiment.sampling import sampled
 from lazybandit.experiment.scope import Analysis, Dims, Names, Scope, analyse
 from lazybandit.experiment.values import VARYING, Given, Range
@@ -142,7 +135,8 @@ class Design:
         for item in varying:
             most[item] = 1
         others, total = sum(most) - len(varying), len(varying)
-        for scope in self._scopes(frozenset().union(*dims.values()), {}, "count"):
+        self.check_size("count", spanned := frozenset().union(*dims.values()))
+        for scope in self._scopes(spanned, {}):
             counts = [_number(scope, "count", item) for item in varying]
             if all(count >= 1 and count % 1 == 0 for count in counts):  # else the cell is invalid
                 total = max(total, int(sum(counts)))
@@ -273,10 +267,8 @@ class Design:
             points[factor.dim] = np.array([labels[allowed[at]] for at in chosen])
         return points
 
-    def _scopes(self, dims: Dims, spans: Mapping[str, range], name: str = "") -> Iterator[Scope]:
+    def _scopes(self, dims: Dims, spans: Mapping[str, range]) -> Iterator[Scope]:
         """The cells of a block over some dimensions, in order. Nothing else may be looked up."""
-        if name:
-            self.check_size(name, dims)
         factors = [factor for factor in self.factors if factor.dim in dims - {"sample"}]
         spans = {dim: range(size) for dim, size in self.sizes.items()} | dict(spans)
         labels = (f.labels[spans[f.dim].start : spans[f.dim].stop] for f in factors)

@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from lazybandit.experiment.cells import ArmMaker, Cell, copies
 from lazybandit.experiment.design import Design
 from lazybandit.experiment.entries import Entry, required_of
 from lazybandit.experiment.factors import Axis
+from lazybandit.experiment.merge import Merged, merge
 from lazybandit.experiment.parsing import check_design, parse_design
 from lazybandit.experiment.values import VARYING, Given, spaced, spelling, values_of
 from lazybandit.model import checks
@@ -25,9 +26,6 @@ from lazybandit.model.kinds import plain
 from lazybandit.model.parameters import parameters_of
 from lazybandit.paper.settings import PaperSettings
 from lazybandit.policies.evaluate import POLICIES
-
-if TYPE_CHECKING:
-    from lazybandit.experiment.merge import Merged
 
 MAX_BELIEFS = 100_001
 MAX_SESSIONS = 1_000_000
@@ -38,7 +36,28 @@ _SOLVED = ("index", "values", "bound")
 
 @dataclass(frozen=True, eq=False)
 class Experiment(Design):
-    """A design, and the settings of what is computed in its cells."""
+    """A sweep's cells and settings, checked, as a quantity's `variables` gets them.
+
+    Attributes
+    ----------
+    sizes : dict
+        The length of each dimension of the store.
+    arm_labels : tuple of str
+        The labels of the dimension `arm`.
+    arm_count : int
+        The most arms in any cell, copies included.
+    average : bool
+        Whether beta is 1, so that values are long-run averages.
+    beliefs, subsidies, policies, horizon, sessions, tol, stderr
+        The sweep's keys of these names. `policies` holds the labels.
+
+    Examples
+    --------
+    >>> import lazybandit as lb
+    >>> def variables(self, experiment):
+    ...     units = "reward per session" if experiment.average else "discounted reward"
+    ...     return [lb.Variable("my_bound", "a bound of my own", attrs={"units": units})]
+    """
 
     initial_beliefs: str | tuple[Any, ...]  # a word, or one for each item, or else for each copy
     beliefs: tuple[float, ...]  # of the tables
@@ -88,10 +107,6 @@ class Experiment(Design):
         return np.array(self.beliefs)
 
     @cached_property
-    def two_state(self) -> bool:
-        return all(entry.kind is Arm for entry in self.arms)
-
-    @cached_property
     def _maker(self) -> ArmMaker:
         return ArmMaker(self)
 
@@ -124,10 +139,8 @@ class Experiment(Design):
             vars(light).pop(name, None)
         return light
 
-    def merge(self, stored: "Experiment") -> "Merged":
+    def merge(self, stored: "Experiment") -> Merged:
         """The union with a store's experiment, and where the cells of each lie in it."""
-        from lazybandit.experiment.merge import merge
-
         return merge(self, stored)
 
     def settings(self) -> dict[str, Any]:

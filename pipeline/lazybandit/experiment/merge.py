@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from lazybandit.experiment.design import Design
 from lazybandit.experiment.entries import case_record
-from lazybandit.experiment.experiment import Experiment
 from lazybandit.experiment.factors import Axis, Factor, Positions, same_number
 from lazybandit.experiment.parameters import PARAMETERS, describe, is_implied, item_and_key
 from lazybandit.experiment.values import Given, spelt
+
+if TYPE_CHECKING:
+    from lazybandit.experiment.experiment import Experiment
 
 
 class Difference(NamedTuple):
@@ -26,13 +28,14 @@ class Merged:
     """If there are `differences`, the rest means nothing."""
 
     differences: list[Difference]
-    union: Experiment  # the cells of both, with the settings that are asked for
+    union: "Experiment"  # the cells of both, with the settings that are asked for
     old: dict[str, Positions]  # of the stored cells along each dimension of the union, and `arm`
     asked: dict[str, Positions]
 
 
-def merge(asked: Experiment, stored: Experiment) -> Merged:
-    if (counts := (len(stored.arms), len(asked.arms)))[0] != counts[1]:
+def merge(asked: "Experiment", stored: "Experiment") -> Merged:
+    if len(stored.arms) != len(asked.arms):
+        counts = len(stored.arms), len(asked.arms)
         return Merged([Difference("the number of items in arms", *counts)], asked, {}, {})
     found: list[Difference] = []
     old, new = _filled(stored, asked), _filled(asked, stored)
@@ -59,7 +62,7 @@ def merge(asked: Experiment, stored: Experiment) -> Merged:
     instances = max(stored.instances or 0, asked.instances or 0) or None
     samples = max(stored.samples or 0, asked.samples or 0) or None
     design = Design(given, tuple(arms), cases, instances, samples)
-    union = Experiment.parse(design.record() | asked.settings())
+    union = asked.parse(design.record() | asked.settings())
     old_cells, new_cells = (
         {factor.dim: factor.positions(_part(each, factor)) for factor in union.factors}
         for each in (old, new)
