@@ -107,6 +107,10 @@ class Experiment(Design):
         return np.array(self.beliefs)
 
     @cached_property
+    def two_state(self) -> bool:
+        return all(entry.kind is Arm for entry in self.arms)
+
+    @cached_property
     def _maker(self) -> ArmMaker:
         return ArmMaker(self)
 
