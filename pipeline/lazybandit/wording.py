@@ -1,6 +1,7 @@
 """Numbers and a user's text, fit for a terminal. Messages are logged, and cli/ shows them."""
 
 import logging
+import sys
 from collections.abc import Iterable, Mapping
 
 LOGGER = logging.getLogger("lazybandit")
@@ -47,14 +48,15 @@ def table(rows: Iterable[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<13} {text}".replace("\n", "\\n") for label, text in rows)
 
 
-class _UntilTheCommandShowsThem(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        import sys
+class _Fallback(logging.Handler):
+    """Prints messages for a Python program that does not show them itself."""
 
-        if len(LOGGER.handlers) == 1 and record.levelno >= logging.INFO:
+    def emit(self, record: logging.LogRecord) -> None:
+        streams = [getattr(handler, "stream", None) for handler in logging.root.handlers]
+        if LOGGER.handlers == [self] and sys.stderr not in streams and sys.stdout not in streams:
             prefix = "Warning: " * (record.levelno == logging.WARNING)
             print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
-LOGGER.addHandler(_UntilTheCommandShowsThem())
+LOGGER.addHandler(_Fallback(logging.INFO))
 LOGGER.setLevel(logging.INFO)
