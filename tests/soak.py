@@ -24,10 +24,10 @@ from tests.sweeps import assert_same
 MAIN = """
 from lazybandit import cli
 from lazybandit.store import layout
-layout.CHUNK_CELLS = 64
+layout.CHUNK_CELLS = 32
 raise SystemExit(cli.main())
 """
-SWEEP = ("sweep", "demo", "report=null", "cluster.workers=3")
+SWEEP = ("sweep", "demo", "beta=0.9", "stderr=0.01", "report=null", "cluster.workers=3")
 LOG = Path("run.log")
 DAMAGES = {
     "cut short": lambda path, data: path.write_bytes(data[: len(data) // 2]),
@@ -44,7 +44,17 @@ class Run:
         with LOG.open("w") as log:
             command = [sys.executable, "-c", MAIN, *SWEEP, f"store={store}"]
             self.process = psutil.Popen(command, stdout=log, stderr=log)
-        self.stopped = None
+        self.store, self.stopped = store, None
+
+    def await_results(self):
+        """So that the faults leave time for work, however slow the machine."""
+
+        def saved():
+            with suppress(FileNotFoundError):
+                return Path(self.store, "status").stat().st_mtime_ns
+
+        before = saved()
+        until(lambda: self.ended() or saved() != before, "more results", seconds=600)
 
     def workers(self):
         """They are the children of the fork server."""
@@ -107,7 +117,9 @@ def disturb(store, rng, done, kills):
     run = Run(store)
     try:
         while done["killed runs"] + done["killed workers"] < kills and not run.ended():
-            time.sleep(rng.expovariate(1 / 1.5))
+            if rng.random() < 1 / 3:
+                run.await_results()
+            time.sleep(rng.expovariate(2))
             if not (workers := run.workers()):
                 continue
             with suppress(psutil.NoSuchProcess, FileNotFoundError):

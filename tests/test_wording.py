@@ -17,4 +17,6 @@ import pytest
 def test_each_message_is_shown_once(set_up, shown):
     code = f"import logging; from lazybandit.wording import *; {set_up}; "
     code += "say('plain'); warn('\\x1b[2J')"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr == shown
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr == shown
+    )

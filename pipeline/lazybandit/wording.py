@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 LOGGER = logging.getLogger("lazybandit")
 PROGRESS = 5  # the level of the records that only move a progress bar
@@ -37,10 +37,6 @@ def size(count: float) -> str:
         if count >= length:
             return f"{count / length:,.1f} {unit}"
     return f"{max(count / 1e3, 1):.0f} kB"
-
-
-def setting(values: Mapping[str, float]) -> str:
-    return " ".join(f"{name}={value:.10g}" for name, value in values.items())
 
 
 def table(rows: Iterable[tuple[str, str]]) -> str:

@@ -133,6 +133,8 @@ def test_the_number_of_workers():
         ("scheduler", {"address": "127.0.0.1"}, "must be tcp://HOST:PORT"),
         ("scheduler", {"address": "127.0.0.1:1", "tls_key": "no.pem"}, "there is no such file"),
         ("slurm", {"walltime": "12:00"}, "cluster.walltime is 12:00, but it must be hours:"),
+        ("slurm", {"partition": "a"}, "Did you mean queue"),
+        ("local", {"jobs": 4}, "It is one of slurm, pbs, sge, lsf"),
         ("slurm", {"walltime": 30}, "cluster.walltime is 30"),
         ("slurm", {"memory": 4}, "cluster.memory is 4, but it must be like 4GB"),
         ("slurm", {"memory": "500MB"}, "leaves 125MB for each of a job's 4 workers"),

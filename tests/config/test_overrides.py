@@ -6,10 +6,12 @@ import random
 import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
+import lazybandit as lb
 from lazybandit import InputError
 from lazybandit.config.overrides import apply, parse_override
 from lazybandit.experiment import keys
 from lazybandit.files.yaml import read_yaml
+from tests.sweeps import STORE, small
 
 
 def spaced(start, stop, num):
@@ -134,6 +136,15 @@ def test_a_removal_deletes_an_item_and_restores_a_default():
         after("~tol=3")
     with pytest.raises(InputError, match="a list of 3"):
         after("~arms.3")
+
+
+def test_the_grammar_reaches_the_store(sweep):
+    arms = "arms=[{name:a},{name:b},{name:c}]"
+    words = ("p00=tag(log,interval(0.001,0.9))", "samples=16", "K=range(1,10,step=3)", "~arms.1")
+    sweep(small(), arms, *words)
+    data = lb.open_sweep(STORE)
+    assert (data.K.values.tolist(), data.arm.values.tolist()) == ([1, 4, 7], ["a", "c"])
+    assert (data.p00 < 0.03).sum() == 8  # the geometric mean of the ends
 
 
 @pytest.mark.parametrize(

@@ -59,9 +59,13 @@ def _parse(cluster: Mapping[str, Any]) -> Local | RunningScheduler | JobQueue:
     kind = cluster.get("kind")
     if not isinstance(kind, str) or kind not in _KINDS:
         raise InputError(f"cluster is {kind!r}, but it must be one of {', '.join(_KINDS)}.")
-    known = [field.name for field in fields(_KINDS[kind])]
+    known = {name: [field.name for field in fields(each)] for name, each in _KINDS.items()}
     for key in cluster:
-        if key not in known:
-            cure = keys.suggestion(key, known).rstrip() or f"It has {', '.join(known[1:])}."
-            raise InputError(f"cluster.{key} is not a key of cluster={kind}. {cure}")
+        if key not in known[kind]:
+            others = ", ".join(name for name in known if key in known[name])
+            hint = f"It is one of {others}. " if others else keys.suggestion(key, known[kind])
+            raise InputError(
+                f"cluster.{key} is not a key of cluster={kind}. {hint}"
+                f"The keys of {kind} are {', '.join(known[kind][1:])}."
+            )
     return _KINDS[kind](**cluster)

@@ -147,8 +147,9 @@ class _Pool(threading.Thread):
     def _drop_ended(self) -> None:
         unlisted, now = self._unlisted(), time.monotonic()
         working = defaultdict(set)
-        for worker in [*self.scheduler.workers.values()]:  # called job7, or job7-0, job7-1, ...
-            working[str(worker.name).split("-")[0]].add(worker.address)
+        # Copied in one step, since the scheduler's thread changes this sorted dict meanwhile.
+        for worker in list(dict.values(self.scheduler.workers)):
+            working[str(worker.name).split("-")[0]].add(worker.address)  # job7, or job7-0, ...
         ended = set()
         with suppress(OSError):
             ended = {mark.name for mark in self.folder.iterdir()}

@@ -2,7 +2,6 @@
 
 import difflib
 import fnmatch
-import math
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -28,6 +27,9 @@ _MEANT = {
     "cluster.workers": ("n_workers", "n_jobs", "jobs", "processes", "threads", "cores", "cpus"),
     **{f"cluster.{key}": (key,) for key in ("account", "walltime", "memory", "address")},
     "cluster.queue": ("queue", "partition"),
+    "queue": ("partition",),
+    "account": ("project",),
+    "setup": ("job_script_prologue", "env_extra"),
 }
 
 
@@ -125,12 +127,3 @@ def text(key: str, value: object) -> str:
     if "\0" in (result := str(value)) or result != result.encode(errors="replace").decode():
         raise InputError(f"{key} is {brief(value)}, but it must be text in UTF-8.")
     return result
-
-
-def plain(value: Any) -> Any:
-    """A checked value as strict JSON, spelt as a sweep file would."""
-    if isinstance(value, Mapping):  # a random K
-        return {"probabilities": {str(k): chance for k, chance in value.items()}}
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    return "inf" if value == math.inf else value

@@ -14,6 +14,7 @@ from lazybandit.experiment.values import Check, Range, range_of, values_of
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm, chain_of
 from lazybandit.model.finite import MultiStateArm, stochastic
+from lazybandit.model.kinds import plain
 
 MAX_STATES = 8
 TWO_STATE_KEYS, MULTI_STATE_KEYS = ("p00", "p10", "rho0", "rho1"), ("weights",)
@@ -88,5 +89,5 @@ class Space:
         return {
             **{key: [each.low, each.high] for key, each in self.ranges.items()},
             "scales": {key: each.scale for key, each in self.ranges.items()},
-            "K": keys.plain(self.K),
+            "K": plain(self.K),
         }
