@@ -1,15 +1,18 @@
 import itertools
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import lazybandit as lb
 from lazybandit.policies.evaluate import evaluate_policies
+from lazybandit.policies.simulation import sampling
 from tests import random_arms, reference, slow_simulation, slow_solver
 
 ARMS = reference.arms("example2.csv")[3:7]
+RANKED = lb.POLICIES[:4]
 
 
 @pytest.mark.parametrize("case", reference.bandits(), ids=lambda c: f"{c['arms']}-{c['plays']}")
@@ -126,7 +129,7 @@ def test_policies_share_their_random_numbers():
     assert lb.evaluate_policy(arms, "myopic", 0.9, seed=1).value != found["myopic"].value
 
 
-@pytest.mark.parametrize("policy", lb.POLICIES[:4])
+@pytest.mark.parametrize("policy", RANKED)
 @pytest.mark.parametrize("reward", [0, 1])
 def test_ties_go_to_the_lowest_arm_number(policy, reward):
     arms = [lb.Arm(0.4, 0.4, 0.2, 0.8, 0, reward)] * 4
@@ -139,3 +142,88 @@ def test_weights_are_shifted_up_when_a_reward_is_negative():
     found = lb.evaluate_policy(arms, "weighted_random", 0.9)
     assert found.choice_fraction == pytest.approx([0, 0.25, 0.75], abs=0.01)
     assert found.value == pytest.approx(0.75 * 2 / 0.1, abs=4 * found.stderr + 1e-9)
+
+
+def test_a_huge_cost_of_an_arm_that_is_never_played_changes_nothing():
+    arms = [lb.Arm(0.8, 0.2, 0.1, 0.9), lb.Arm(0.7, 0.1, 0.2, 0.8), lb.Arm(0.9, 0.3, 0, 1, 0.3)]
+    expected = evaluate_policies(arms, RANKED, 0.9, stderr=2e-3)
+    for costly in (lb.Arm(0.5, 0.5, 0, 1, -1e11, -1e11), lb.Arm(0.7, 0.2, 0, 1, -1e11, -0.9e11)):
+        for policy, found in evaluate_policies([costly, *arms], RANKED, 0.9, stderr=2e-3).items():
+            assert found.converged, policy
+            assert found.value == pytest.approx(expected[policy].value, abs=0.01), policy
+
+
+def sure(reward):
+    return lb.Arm(0.5, 0.5, 0, 1, reward, reward)
+
+
+def test_lagrangian_takes_its_multiplier_and_its_values_from_the_assumed_model():
+    """Only a policy that knows the first arm to be slow, at the right price, ever tries it."""
+    true = [lb.Arm(0.95, 0.05, 0, 1), sure(0.55)]
+    value = partial(lb.evaluate_policy, true, "lagrangian", 0.9)
+    assert value().value > 6
+    richer = [replace(arm, R0=arm.R0 + 5, R1=arm.R1 + 5) for arm in true]
+    assert value(assumed=richer).value == pytest.approx(value().value, abs=0.01)
+    assert value(assumed=[lb.Arm(0.5, 0.5, 0, 1), sure(0.55)]).value == pytest.approx(5.5)
+
+
+@pytest.mark.parametrize(
+    ("arm", "start"),
+    [
+        (lb.Arm(0.95, 0.05, 0, 1, K=math.inf), 0.2),
+        (lb.Arm(0.95, 0.05, 0, 1, K=math.inf, availability=0.99), 0.2),
+        (lb.MultiStateArm([[0.95, 0.05], [0.05, 0.95]], [0, 1], K=math.inf), [0.2, 0.8]),
+    ],
+)
+@pytest.mark.parametrize(("horizon", "played"), [(1, 1), (2, 1), (3, 0), (1000, 0)])
+def test_the_horizon_is_the_sessions_that_modified_whittle_looks_ahead(arm, start, horizon, played):
+    """The first arm's advantage is 0.8, then 0.8 + 0.9 · 0.27, then 0.8 + 0.9 · 0.27 · 1.81."""
+    options = {"beliefs": [start, None], "horizon": horizon, "sessions": 1, "stderr": 0.1}
+    found = lb.evaluate_policy([arm, sure(1.1)], "modified_whittle", 0.9, **options)
+    assert found.choice_fraction[played] == 1
+
+
+def test_converged_is_false_where_the_work_runs_out(monkeypatch):
+    monkeypatch.setattr(sampling, "_MAX_WORK", 1e7)
+    found = lb.evaluate_policy(ARMS, "myopic", 0.9, stderr=1e-7)
+    assert found.stderr > 1e-7
+    assert not found.converged
+
+
+def test_converged_is_false_where_the_priorities_miss_their_tolerance():
+    def too_tight(arm, beta, beliefs):
+        return replace(lb.whittle_index(arm, beta, beliefs), converged=False)
+
+    found = evaluate_policies(ARMS, [too_tight, lb.whittle_index], 0.9)
+    assert [result.converged for result in found.values()] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("p00", "p10", "rho0", "rho1"),
+    [(0, 1, 0.8, 0.83), (0.0001, 0.9999, 0.85, 0.88), (0.001, 0.999, 0.825, 0.85)],
+)
+def test_whittle_runs_on_an_arm_without_an_index(p00, p10, rho0, rho1):
+    arms = [lb.Arm(p00, p10, rho0, rho1), lb.Arm(0.5, 0.5, 0, 1, 0.6, 0.6)]
+    found = evaluate_policies(arms, ["whittle", "uniform_random"], 0.999, stderr=1)
+    bound = lb.lagrangian_bound(arms, 0.999, tol=1e-2).value
+    assert found["uniform_random"].value < found["whittle"].value <= bound + 4
+
+
+@pytest.mark.parametrize("beta", [0.9, 1])
+@pytest.mark.parametrize("other", ["myopic", "lagrangian", "weighted_random", "round_robin"])
+def test_the_error_of_a_difference_is_its_spread_over_seeds(other, beta):
+    arms = [lb.Arm(0.85, 0.25, 0.2, 0.8, K=2)] + [lb.Arm(0.7, 0.2, 0.2, 0.8, K=2)] * 4
+    run = partial(evaluate_policies, arms, ["whittle", other], beta, stderr=0.01, sessions=1)
+    pairs = [run(seed=seed).values() for seed in range(200)]
+    differences, errors = np.array(
+        [(a.value - b.value, a.difference_stderr(b)) for a, b in pairs]
+    ).T
+    assert differences.std() == pytest.approx(errors.mean(), rel=0.2)
+
+
+@pytest.mark.parametrize("chance", [1e-3, 1e-4])
+def test_errors_are_not_understated_where_rare_events_carry_them(chance):
+    arms = [lb.Arm(0.9, chance, 0, 1, 0, 1, math.inf), lb.Arm(0.5, 0.5, 0, 1, 0.8, 0.8, math.inf)]
+    exact = exact_myopic(arms, 0.9)[0]
+    runs = [lb.evaluate_policy(arms, "myopic", 0.9, seed=s, sessions=1) for s in range(40)]
+    assert max(abs(run.value - exact) / run.stderr for run in runs) < 4

@@ -37,8 +37,11 @@ def linear(arm: object, by_state: Floats, beliefs: Any) -> Floats:
 
 def multiplier(bandit: Bandit, beta: float) -> float:
     """At the bound's default tolerance, so that the two share it, unless that takes seconds."""
-    noisy = any(getattr(arm, "rho", None) is not None for arm in bandit.arms)
-    return relax(bandit, beta, 2e-3 if noisy else 1e-4).multiplier
+    hard = any(
+        beta * abs(arm.p00 - arm.p10) > 0.99 if isinstance(arm, Arm) else getattr(arm, "rho", None)
+        for arm in bandit.arms
+    )
+    return relax(bandit, beta, solved.value_tol(beta) if hard else 1e-4).multiplier
 
 
 class Solved(ABC):
@@ -102,14 +105,15 @@ class _AtPrice(Solved):
     price: float
 
     def at(self, route: Route, beliefs: Any) -> tuple[Floats, bool]:
-        found = route.action_values(self.price, beliefs, solved.TOL)
+        found = route.action_values(self.price, beliefs, solved.value_tol(route.beta))
         return found.play - found.rest, found.converged
 
     def table(self, arm: Arm, beta: float, span: Span) -> tuple[Floats, bool]:
-        found = solved.relaxed_tables(arm, beta, self.price, span)  # the control variate's too
+        found = solved.relaxed_tables(arm, beta, self.price, span, rough=False)
         return found.play - found.rest, found.converged
 
 
+@lru_cache(CACHED)
 def _gains(arm: Any) -> Floats:
     """What a play earns more than a rest, in each state."""
     reward = dynamics_of(arm).reward
@@ -125,12 +129,20 @@ class Myopic:
 
 
 @dataclass(frozen=True)
+class _Shifted(Myopic):
+    lowest: float
+
+    def __call__(self, arm: Any, beta: float, beliefs: Floats) -> Floats:
+        return np.maximum(linear(arm, _gains(arm) - self.lowest, beliefs), 0.0)
+
+
+@dataclass(frozen=True)
 class WeightedRandom:
     """A draw without replacement, in proportion to `Myopic`, shifted up if that can be negative."""
 
     def ranking(self, bandit: Bandit, beta: float, horizon: int) -> Ranking:
-        lowest = min(0.0, *(_gains(arm).min() for arm in bandit.copies()))
-        return lambda arm, beta, beliefs: linear(arm, _gains(arm) - lowest, beliefs).clip(min=0)
+        lowest = min(0.0, *(min(_gains(arm).tolist()) for arm in bandit.copies()))
+        return _Shifted(float(lowest))
 
 
 @dataclass(frozen=True)

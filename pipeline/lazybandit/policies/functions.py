@@ -11,7 +11,7 @@ from lazybandit.compiled import Floats
 from lazybandit.model.arm import Arm
 from lazybandit.model.finite import FiniteArm
 from lazybandit.policies import solved
-from lazybandit.policies.builtin import Solved, linear
+from lazybandit.policies.builtin import Myopic, Solved, linear
 from lazybandit.policies.lattice import Remembered
 from lazybandit.policies.protocols import Ranking, priorities
 from lazybandit.policies.simulation.groups import OfBeliefs
@@ -54,6 +54,8 @@ class Priority:
     def table(self, arm: Arm, span: Span) -> Floats:
         if isinstance(self.ranking, Solved):
             return self._noted(*self.ranking.table(arm, self.beta, span))
+        if isinstance(self.ranking, Myopic):  # linear, so there is nothing to check
+            return self.ranking(arm, self.beta, span.nodes)
         values = self.of(arm, ())(nodes_and_midpoints(span))
         table, low, high = values[::2], values.min(), values.max()
         missed = abs(table[1:] + table[:-1] - 2 * values[1::2]).max() / 2
@@ -77,19 +79,18 @@ class RelaxedValue:
     smooth: bool = True
 
     def table(self, arm: Arm, span: Span) -> Floats:
-        found = solved.relaxed_tables(arm, self.beta, self.price, span)
+        found = solved.relaxed_tables(arm, self.beta, self.price, span, rough=True)
         return np.maximum(found.play, found.rest)
 
     def absence(self, arm: Arm, span: Span) -> Floats:
-        return (
-            self.table(arm, span) - solved.relaxed_tables(arm, self.beta, self.price, span).absent
-        )
+        found = solved.relaxed_tables(arm, self.beta, self.price, span, rough=True)
+        return np.maximum(found.play, found.rest) - found.absent
 
     def of(self, arm: Any, starts: tuple[Any, ...]) -> OfBeliefs:
         route = route_for(arm, self.beta, starts)
 
         def value(beliefs: Any) -> Floats:
-            found = route.action_values(self.price, beliefs, solved.TOL)
+            found = route.action_values(self.price, beliefs, solved.value_tol(self.beta))
             return np.asarray(np.maximum(found.play, found.rest))
 
         return _remembered(arm, value, coarseness=3)  # a rough U costs only some variance

@@ -6,15 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from lazybandit.compiled import Floats, Ints, inner_kernel
-from lazybandit.model.arm import Arm, chain_of
-from lazybandit.model.bandit import rewards_of
+from lazybandit.model.arm import Arm, standard_form
 from lazybandit.model.beliefs import ACK, NACK, REST, Chain, update
-from lazybandit.policies.tables import CACHED, Span, position_of
+from lazybandit.policies.tables import CACHED, Span, cached_chain, position_of
 from lazybandit.solvers.routes import route_for
+from lazybandit.solvers.two_state.thresholds import (
+    ERROR,
+    SUBSIDY,
+    exact_thresholds,
+    grid_thresholds,
+)
 
-TOL = 1e-3  # of the action values behind a priority
-_STRAIGHT = 2e-4  # a second difference that keeps interpolation within half of this
-_MOST_STEPS = 2000  # past this, policy iteration is faster than value iteration
+_TOL = 1e-3  # of an index, relative to the range of the arm's rewards
+_AIM, _MOST_ENTRIES = 1e-4, 100_000  # for an index, and the work allowed for that on a grid
+_MOST_STEPS = 3000  # past this, policy iteration is faster than value iteration
 
 
 class ActionTables(NamedTuple):
@@ -26,51 +31,71 @@ class ActionTables(NamedTuple):
     converged: bool
 
 
+def value_tol(beta: float) -> float:
+    """For the values behind a priority. Most of their error is a constant, which does no harm."""
+    return 2e-4 * min(max(1 / (1 - beta), 10), 1000) if beta < 1 else 2e-3
+
+
 @lru_cache(CACHED)
 def index_table(arm: Arm, beta: float, span: Span) -> tuple[Floats, bool]:
     """Solve every eighth node, and then halve the gaps wherever the index is not straight."""
-    route, nodes, rewards = route_for(arm, beta), span.nodes, rewards_of(arm)
-    limit = _STRAIGHT * (max(rewards) - min(rewards))
-    table, converged = np.full(len(nodes), np.nan), True
-    new = np.arange(0, len(nodes), 8)
-    for step in (8, 4, 2, 1):
+    if not arm.always_available:
+        found = route_for(arm, beta).priorities(span.nodes)
+        return found.index, found.converged
+    form = standard_form(arm, beta)
+    nodes = form.beliefs(span.nodes)
+    table, new, error = np.zeros(len(nodes)), np.arange(0, len(nodes), 8), 0.0
+    for step in (8, 4, 2, 1) if form.scale.span else ():
         if len(new):
-            found = route.priorities(nodes[new])
-            table[new], converged = found.index, converged and found.converged
+            solved = exact_thresholds(form.chain, beta, nodes[new])
+            if (left := np.isnan(solved[SUBSIDY])).any():
+                rest = nodes[new[left]]
+                solved[:, left] = grid_thresholds(form.chain, beta, rest, _AIM, _MOST_ENTRIES)
+            table[new], error = solved[SUBSIDY], max(error, solved[ERROR].max())
         if step > 1:
             known = table[::step]
-            bent = abs(known[:-2] + known[2:] - 2 * known[1:-1]) > limit
-            new = np.flatnonzero(np.convolve(bent, (1, 1))) * step + step // 2
-            table[step // 2 :: step] = (known[:-1] + known[1:]) / 2
-    return table, converged
+            rises = known[1:] - known[:-1]
+            # Interpolation misses by at most half of a second difference.
+            bent = abs(rises[1:] - rises[:-1]) > 2 * max(_AIM, error)
+            new = np.convolve(bent, (1, 1)).nonzero()[0] * step + step // 2
+            table[step // 2 :: step] = known[:-1] + rises / 2
+    return form.scale.user(table), bool(error <= _TOL)
+
+
+def relaxed_tables(arm: Arm, beta: float, price: float, span: Span, rough: bool) -> ActionTables:
+    """The arm on its own, where a play costs `price`. Rough tables need not have converged."""
+    if arm.always_available:
+        found = _iterated(arm, beta, price, span, _MOST_STEPS)
+        if found.converged or rough:
+            return found
+    return _from_solver(arm, beta, price, span)
 
 
 @lru_cache(CACHED)
-def relaxed_tables(arm: Arm, beta: float, price: float, span: Span) -> ActionTables:
-    """The arm on its own, where a play costs `price`."""
-    if arm.always_available and (found := _iterated(arm, beta, price, _MOST_STEPS, span)).converged:
-        return found
-    values = route_for(arm, beta).action_values(price, span.nodes, TOL)
+def _from_solver(arm: Arm, beta: float, price: float, span: Span) -> ActionTables:
+    values = route_for(arm, beta).action_values(price, span.nodes, value_tol(beta))
     level = values.rest[0]
     play, rest, absent = (part - level for part in (values.play, values.rest, values.absent))
     return ActionTables(play, rest, absent, values.converged)
 
 
-@lru_cache(CACHED)
 def horizon_table(arm: Arm, beta: float, horizon: int, span: Span) -> Floats:
     """V_S − V_NS without a subsidy, with `horizon` sessions to go."""
     if not arm.always_available:
         return route_for(arm, beta).horizon_advantage(horizon, span.nodes)
-    found = _iterated(arm, beta, 0.0, horizon, span)
+    found = _iterated(arm, beta, 0.0, span, horizon)
     return found.play - found.rest
 
 
-def _iterated(arm: Arm, beta: float, price: float, steps: int, span: Span) -> ActionTables:
+@lru_cache(CACHED)
+def _iterated(arm: Arm, beta: float, price: float, span: Span, steps: int) -> ActionTables:
     nodes, cost = span.nodes, arm.R1 - arm.rest_R1 - price
     rewards = (cost, arm.R0 - arm.R1, arm.rest_R0 - arm.rest_R1)
     settled = 1e-8 * (abs(rewards[1]) + abs(rewards[2])) + 1e-15 * abs(cost)
     work, cells = np.zeros((3, 3, len(nodes))), np.empty((3, len(nodes)), np.int64)
-    done = _iterate(chain_of(arm), beta, rewards, span.layout, nodes, steps, settled, work, cells)
+    done = _iterate(
+        cached_chain(arm), beta, rewards, span.layout, nodes, steps, settled, work, cells
+    )
     play, rest = work[2, :2].copy()
     return ActionTables(play, rest, rest, done)
 

@@ -20,6 +20,8 @@ _WIDTH = 2 * HALF + 2  # a spare entry serves a belief at the very top
 _MIXTURES = (1 - abs(np.arange(4 * HALF + 1) / (2 * HALF) - np.arange(3)[:, None])).clip(min=0)
 _NARROWEST = 1e-9  # a narrower side is one belief
 
+cached_chain = lru_cache(CACHED)(chain_of)
+
 
 class Span(NamedTuple):
     low: float
@@ -28,7 +30,7 @@ class Span(NamedTuple):
 
     @property
     def nodes(self) -> Floats:
-        return nodes_and_midpoints(self)[::2].copy()
+        return _nodes(self)
 
     @property
     def layout(self) -> tuple[float, float, float]:
@@ -43,9 +45,14 @@ def nodes_and_midpoints(span: Span) -> Floats:
     return np.asarray(np.minimum(np.dot(span, _MIXTURES), 1.0))
 
 
+@lru_cache(CACHED)
+def _nodes(span: Span) -> Floats:
+    return nodes_and_midpoints(span)[::2].copy()
+
+
 def span_of(arm: Arm, starts: Iterable[float]) -> Span:
     """Every belief after the first is a mixture of what follows states 0 and 1."""
-    p00, p10, _, _, shift, memory = chain_of(arm)
+    p00, p10, _, _, shift, memory = cached_chain(arm)
     centre = shift / (1 - memory) if memory < 1 - _NARROWEST else 0.5
     ends = (p00, p10, shift, shift + memory, *starts)
     centre = min(max(centre, 0.0), 1.0)
@@ -83,7 +90,8 @@ class Grids:
 def ranges(tables: Tables) -> list[float]:
     """How much each distinct arm's function varies."""
     rows = tables.values.reshape(-1, _WIDTH)
-    return list(rows.max(axis=1) - rows.min(axis=1))
+    widths: list[float] = (rows.max(axis=1) - rows.min(axis=1)).tolist()
+    return widths
 
 
 @inner_kernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lazybandit.compiled import Floats, Ints, inner_kernel
-from lazybandit.model.arm import Arm, chain_of
+from lazybandit.model.arm import Arm
 from lazybandit.model.bandit import Bandit
 from lazybandit.policies.results import BATCHES
 from lazybandit.policies.simulation.choose import (
@@ -24,7 +24,15 @@ from lazybandit.policies.simulation.choose import (
     session_keys,
 )
 from lazybandit.policies.simulation.sampling import SLOTS, Simulator, Tally
-from lazybandit.policies.tables import CACHED, HALF, Tables, extremes, look_up, look_up_all
+from lazybandit.policies.tables import (
+    CACHED,
+    HALF,
+    Tables,
+    cached_chain,
+    extremes,
+    look_up,
+    look_up_all,
+)
 
 P00, P10, RHO0, RHO1, SHIFT, MEMORY, R0, R1, REST_R0, REST_R1 = range(10)
 AFTER_PLAY, AFTER_REST, AFTER_ABSENCE, START, NUMBER = range(10, 15)
@@ -39,7 +47,7 @@ def model_of(bandit: Bandit, numbers: Sequence[int]) -> Floats:
 def _columns(arm: Arm) -> tuple[float, ...]:
     rest0, rest1, there = arm.rest_R0, arm.rest_R1, arm.availability
     chances = there if isinstance(there, tuple) else (there,) * 3
-    return *chain_of(arm), arm.R0 - rest0, arm.R1 - rest1, rest0, rest1, *chances
+    return *cached_chain(arm), arm.R0 - rest0, arm.R1 - rest1, rest0, rest1, *chances
 
 
 class Arms(NamedTuple):
@@ -59,9 +67,10 @@ class State(NamedTuple):
     keys: Keys  # of the session's random numbers
     beliefs: Floats  # [model, arm]
     absent: Ints  # [arm]: 1 or 0
-    results: Floats  # the expected reward, the surprise, and U where it was asked for
+    results: Floats  # the rows named below
     acks: Ints  # [play]
     after: Floats  # [model, play]: work space for the next beliefs of the played arms
+    work: Floats  # [3, arm]
 
     @classmethod
     def empty(cls, arms: Arms, plays: int, paths: int) -> "State":
@@ -71,24 +80,27 @@ class State(NamedTuple):
             np.empty(paths, np.uint64),
             np.empty((models, count, paths)),
             np.empty((count, paths), np.int64),
-            np.empty((3, paths)),
+            np.empty((4, paths)),
             np.zeros((plays, paths), np.int64),
             np.empty((models, plays, paths)),
+            np.empty((3, count, paths)),
         )
 
 
-REWARD, SURPRISE, CONTROL = range(3)
+REWARD, SURPRISE, CONTROL, SUM = range(4)  # a session's two results, U, and the stage's sum
 
 
 @inner_kernel
 def add_up_control(arms: Arms, state: State) -> None:
-    for p in range(len(state.paths)):
-        total = 0.0
-        for m in range(len(state.absent)):
-            total += look_up(arms.control, np.uint64(m), state.beliefs[0, m, p])
-            if state.absent[m, p]:
-                total -= look_up(arms.absence, np.uint64(m), state.beliefs[0, m, p])
-        state.results[CONTROL, p] = total
+    """U on each path."""
+    values, total = state.work[0], state.results[CONTROL]
+    for p in range(len(total)):
+        total[p] = 0.0
+    for part in range(2 - arms.always_available):
+        look_up_all(arms.absence if part else arms.control, state.beliefs[0], values)
+        for m in range(len(values)):
+            for p in range(len(total)):
+                total[p] += values[m, p] * (-state.absent[m, p] if part else 1)
 
 
 @inner_kernel
@@ -122,7 +134,7 @@ def tabulate_news(arms: Arms, rows: Ints) -> None:
 def advance(arms: Arms, state: State, chosen: Ints) -> None:
     """Play `chosen` [play, path], where −1 is no arm, and add the reward and the surprise."""
     models, absence = arms.models, arms.absence
-    paths, keys, beliefs, absent, results, acks, after = state
+    paths, keys, beliefs, absent, results, acks, after, _ = state
     true, plays = models[0], len(chosen)
     for k in range(plays):
         for p in range(len(paths)):
@@ -179,13 +191,12 @@ class Ranked(NamedTuple):
 
     def simulator(self) -> Simulator:
         state = State.empty(self.arms, self.plays, BATCHES)
-        work = np.empty((4, len(state.absent), BATCHES))
-        return partial(_simulate, self, state, state.acks.copy(), work, work[3].ravel())
+        return partial(_simulate, self, state, state.acks.copy(), state.work[2].ravel())
 
 
 @inner_kernel
-def _choose(ranked: Ranked, state: State, chosen: Ints, work: Floats, scratch: Floats) -> None:
-    priority, gains, (arms, paths) = work[0], work[1], state.absent.shape
+def _choose(ranked: Ranked, state: State, chosen: Ints, scratch: Floats) -> None:
+    priority, gains, (arms, paths) = state.work[0], state.work[1], state.absent.shape
     look_up_all(ranked.priority, state.beliefs[-1], priority)
     if not ranked.arms.always_available:
         for m in range(arms):
@@ -206,7 +217,6 @@ def _simulate(
     ranked: Ranked,
     state: State,
     chosen: Ints,
-    work: Floats,
     scratch: Floats,
     ends: Ints,
     first: int,
@@ -214,7 +224,7 @@ def _simulate(
     tally: Tally,
 ) -> None:
     """Add the blocks numbered `first` on to `tally`. `state` to `scratch` are work space."""
-    arms, beta, results, sums = ranked.arms, ranked.beta, state.results, work[2, 0]
+    arms, beta, results, sums = ranked.arms, ranked.beta, state.results, state.results[SUM]
     for block in range(first, first + len(depths)):
         for p in range(BATCHES):
             state.paths[p] = block * BATCHES + p
@@ -237,7 +247,7 @@ def _simulate(
                 session_keys(ranked.key, state.paths, session, state.keys)
                 for p in range(BATCHES):
                     results[REWARD, p] = results[SURPRISE, p] = 0.0
-                _choose(ranked, state, chosen, work, scratch)
+                _choose(ranked, state, chosen, scratch)
                 advance(arms, state, chosen)
                 reward = surprise = 0.0
                 for p in range(BATCHES):
