@@ -27,7 +27,7 @@ SHAPES = {
     "six axes": (
         dict.fromkeys(("beta", "p00", "p10", "rho0"), (0.3, 0.6))
         | {"K": [1, "inf"], "plays": [1, 2], "compute": ["index", "policies"], "policies": TWO},
-        "difference_curves gap_curves policy_values gaps index_by_K index_by_beta index_by_rho0",
+        "gaps difference_curves gap_curves policy_values index_by_K index_by_beta index_by_rho0",
     ),
     "sampled": (
         {"samples": 64, "p00": RANGE, "p10": RANGE, "K": [1, 2], **VERDICTS},

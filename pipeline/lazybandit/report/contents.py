@@ -73,6 +73,8 @@ class Contents:
 
 def _values(axis: PlotAxis) -> str:
     name, values = axis.symbol, axis.distinct
+    if name != words.symbol(axis.name):  # formulas use the name
+        name = f"{axis.name} = {name}"
     if axis.sampled:
         return f"{name} {words.span(values[0], values[-1])}"
     if values.size <= 8 and axis.name != "instance":

@@ -9,8 +9,8 @@ from lazybandit.experiment.parameters import describe
 from lazybandit.report.tables import show
 
 SLACK = (
-    "The slack is 1 where playing gets steadily worse as the belief worsens, and negative where a "
-    "threshold policy fails."
+    "The slack is 1 where the advantage of playing falls steadily as the belief worsens, and "
+    "negative where a threshold policy is not optimal."
 )
 MARGIN = "The margin is the least marginal work at a switch. It does not decide indexability."
 _EVENTS = {"p₀₀": "bad → bad", "p₁₀": "good → bad", "ρ₀": "ACK | bad", "ρ₁": "ACK | good"}

@@ -40,6 +40,20 @@ def _roundest(low: float, high: float) -> float:
     return min((x for x in near if low <= x <= high), key=_roundness, default=middle)
 
 
+def _unevenness(values: Floats) -> float:
+    """How far sorted values lie from even steps, as a share of their range."""
+    return float(abs((values - values[0]) / np.ptp(values) - np.linspace(0, 1, values.size)).max())
+
+
+def _even_ticks(low: float, high: float) -> Floats:
+    """The multiples of a round step that lie from `low` to `high`."""
+    power = math.floor(math.log10((high - low) / _MOST_TICKS))
+    step = next(
+        x * 10.0**power for x in (1, 2, 5, 10) if x * 10.0**power * _MOST_TICKS > high - low
+    )
+    return np.round(step * np.arange(math.ceil(low / step), math.floor(high / step) + 1), 1 - power)
+
+
 @dataclass(frozen=True, eq=False)
 class PlotAxis:
     """A dimension of the sweep, or a sampled parameter."""
@@ -81,9 +95,7 @@ class PlotAxis:
         values = self.distinct
         if not (self.continuous and 0 < 20 * values[0] <= values[-1]):
             return False
-        even = np.linspace(0, 1, values.size)
-        linear, log = (abs((v - v[0]) / np.ptp(v) - even).max() for v in (values, np.log(values)))
-        return bool(log <= linear)
+        return _unevenness(np.log(values)) <= _unevenness(values)
 
     def index(self, position: Any) -> tuple[Any, ...]:
         """Where in `values` a cell lies, or many cells, given a position along each dimension."""
@@ -128,6 +140,8 @@ class PlotAxis:
             ends = self.distinct[[0, -1]]
             edges = np.concatenate([ends[:1], (middles[1:] + middles[:-1]) / 2, ends[1:]])
             values = np.array([_roundest(*edges[at : at + 2]) for at in range(middles.size)])
+            if _unevenness(self.distinct) < 0.05:
+                values = _even_ticks(*ends)
             scale = np.log if self.logarithmic else np.asarray
             ranks = np.interp(scale(values), scale(self.distinct), np.arange(self.distinct.size))
             places = (ranks + 0.5) * middles.size / self.distinct.size - 0.5

@@ -14,7 +14,7 @@ from lazybandit.report.data.axes import PlotAxis
 
 MOST_BINS = 40  # along one edge of a map
 _MOST_PANELS = 12
-_NUMBERS = 55_000  # in each of: the cube with panels, all pairs of axes, and the cube of all axes
+_NUMBERS = 40_000  # in each of: the cube with panels, all pairs of axes, and the cube of all axes
 # The dimension of each measure, and the end that a bin keeps. page.js combines bins likewise.
 MEASURES = {
     "outcome": ("arm", "max"),

@@ -89,12 +89,8 @@ class StoreView:
         return PlotAxis(name, key, dims, values.astype(np.float64), symbol, title, names)
 
     def _meaning(self, name: str) -> str | None:
-        """The entry of `_MEANINGS` that an own parameter equals in several cells."""
-        array, cells = self.data[name].variable, []
-        for share in (0, 0.3, 0.6, 0.99):
-            position = {dim: int(share * size) for dim, size in self.sizes.items()}
-            if cell := self.cell(position):
-                cells.append((array.isel(position, missing_dims="ignore").values.item(), cell))
+        """The entry of `_MEANINGS` that an own parameter equals in a sample of the cells."""
+        cells = [(cell.value(name), cell) for cell in self._some_cells]
         if len({value for value, _ in cells}) < 2:
             return None
         for meaning, measure in _MEANINGS.items():
@@ -102,6 +98,17 @@ class StoreView:
                 if all(math.isclose(x, measure(cell), rel_tol=1e-6) for x, cell in cells):
                     return meaning
         return None
+
+    @cached_property
+    def _some_cells(self) -> list[Cell]:
+        """Of the whole store, so that what is picked changes no label."""
+        sizes, cells = self.experiment.sizes, []
+        for places in np.random.default_rng(0).integers([*sizes.values()], size=(24, len(sizes))):
+            with contextlib.suppress(UndefinedError):
+                cells.append(
+                    self.experiment.cell_at(dict(zip(sizes, places.tolist(), strict=True)))
+                )
+        return cells
 
     def _stored(self, dim: str, at: int) -> int:
         return int(self._kept[dim][at] if dim in self._kept else at)

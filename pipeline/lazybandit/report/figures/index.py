@@ -87,7 +87,7 @@ def _belief_figures(scan: StoreScan) -> list[Figure]:
     figures = []
     for axis in (usual + others)[:3]:
         keep = {"arm": _arms(view, Arm, 10), "belief": beliefs}
-        part = excerpt(scan, {"whittle_index": "index"}, 65_000, keep, {axis: _MOST_CURVES})
+        part = excerpt(scan, {"whittle_index": "index"}, 50_000, keep, {axis: _MOST_CURVES})
         _add_myopic(part)
         about = f"index_by_{axis.name}", f"Index as {axis.symbol} varies", caption
         spec = _index_curves(part.data, axis.key)
