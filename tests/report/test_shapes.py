@@ -175,7 +175,9 @@ def test_arms_that_are_not_indexable(read, tmp_path, client):
     crosses = {(mark["arm"], mark["x"]) for mark in reader.marks("verdicts", "symbol")}
     assert crosses == {("finite", "0.95"), ("three_state_lazy", "0.95")}
 
-    reader.choose("violation", {"violation": "2, for “three_state_lazy” at β = 0.95"})
+    label = reader.figure("violation").locator("option").last.text_content()
+    assert label.endswith("for “three_state_lazy” at β = 0.95")
+    reader.choose("violation", {"violation": label})
     stored = data.sel(beta=0.95, arm="three_state_lazy")
     rest, play = reader.marks("violation", "symbol")
     assert [rest["subsidy"], play["subsidy"]] == stored.witness_subsidies.values.tolist()

@@ -9,6 +9,7 @@ import numpy as np
 
 from lazybandit.experiment.formulas import Formula
 from lazybandit.experiment.parameters import is_implied
+from lazybandit.policies.builtin import POLICIES
 from lazybandit.quantities import quantity_names
 from lazybandit.report import words
 from lazybandit.report.data.axes import PlotAxis
@@ -237,6 +238,8 @@ def _lead_names(scan: StoreScan) -> Iterator[str]:
     if standings:
         yield "gap_per_arm"
         misjudged = any(axis.name.startswith("assumed") for axis in scan.axes[:2])
+        if standings.pair[0] not in POLICIES:  # the user's own
+            yield "difference"
         if scan.view.repeats or len(scan.axes) == 1 or not any(standings.wins):
             yield from ("gap_curves", "gaps")
         elif misjudged:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -33,11 +34,14 @@ def title(parameter: str) -> str:
         return f"{short} = P({events[0]})"
     if short.lower() in meaning.lower().split():
         return short if meaning.endswith(short) else meaning
-    return short if len(meaning) > 36 else f"{meaning}, {short}"
+    if len(meaning) > 36:
+        return short
+    return meaning if short.isalpha() and len(short) > 6 else f"{meaning}, {short}"
 
 
 def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    """With a capital letter, unless it begins with a name such as p00."""
+    return text[:1].upper() + text[1:] if re.match(r"[a-z]{2,}\b", text) else text
 
 
 def literal(value: object) -> str:

@@ -15,7 +15,7 @@ from lazybandit.wording import counted
 
 ArmRecord = dict[str, Any]  # an arm's fields under the name of its kind, and "beta"
 RECORD = "search.json"
-_VERSIONS = (1, 2)  # 2 adds the slack
+_VERSIONS = (1, 2)  # 2 adds `proved_by` and `slack`
 _RANGES = ("beta", "p00", "p10", "rho0", "rho1")
 _NUMBERS = {2: "two", 3: "three", 4: "four", 5: "five"}
 
@@ -84,8 +84,12 @@ class SearchRecord:
         verdicts = words.listed(f"{n:,} {word}" for word, n in record["verdicts"].items())
         text = (
             f"From {counted(record['restarts'], 'random start')}, it tried "
-            f"{counted(record['evaluations'], 'arm')} with {words.listed(ranges)}: {verdicts}."
+            f"{counted(record['evaluations'], 'arm')} with {words.listed(ranges)}."
         )
+        if record["states"] == 2 and record["version"] > 1:
+            text += " It followed the slack, and gave the best arm of each start a full check."
+        else:
+            text += f" The verdicts were {verdicts}."
         if self._violated:
             proved = sum(each["proved"] for each in self._violated)
             kept = counted(len(self._violated), "witness", "witnesses")
@@ -101,7 +105,8 @@ class SearchRecord:
         measures = [n for n in ("slack", "margin") if any(c.get(n) is not None for c in calls)]
         rows: list[dict[str, TableValue]] = [
             {words.symbol(name): value for name, value in _numbers(call).items()}
-            | {name: call[name] for name in ("verdict", *measures)}
+            | {"verdict": "proved" if call.get("proved_by") else call["verdict"]}
+            | {name: call[name] for name in measures}
             for call in calls[:LISTED]
         ]
         part = words.part(len(rows), len(calls))

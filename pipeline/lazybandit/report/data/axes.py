@@ -93,7 +93,7 @@ class PlotAxis:
     def logarithmic(self) -> bool:
         """Whether its values span a wide range, and lie more evenly on a log scale."""
         values = self.distinct
-        if not (self.continuous and 0 < 20 * values[0] <= values[-1]):
+        if not (self.continuous and 0 < 10 * values[0] <= values[-1]):
             return False
         return _unevenness(np.log(values)) <= _unevenness(values)
 

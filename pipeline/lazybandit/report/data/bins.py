@@ -72,6 +72,7 @@ class Cube:
         dims, variables = list(coords), {}
         for name, worst in self._worst.items():
             dim, end = MEASURES[name]
+            dim = dim if labels else None
             if dim:
                 coords[dim] = xr.Variable(dim, words.chart_labels(labels), {"label": dim})
             array = ([dim, *dims], worst) if dim else (dims, worst[0])
@@ -92,6 +93,7 @@ class MapCubes:
     ) -> None:
         """Maps open with the first two axes. A bin holds `width` numbers, by arm or by policy.
 
+        Those have `labels`, unless the sweep has only one arm.
         Short axes get panels, as far as there is room beside the `panels` that a map has anyway.
         The `hidden` axes are always combined.
         """

@@ -59,7 +59,7 @@ def excerpt(
     drawn: Mapping[PlotAxis, int] = {},
     pooled: Sequence[str] = (),
 ) -> Excerpt:
-    """Read about `budget` numbers of some variables, renamed by `names`.
+    """Read about `budget` numbers of some variables, renamed by `names`, as dimensions can be.
 
     `keep` has positions along dimensions that are not axes. Each axis in `drawn` has up to the
     given number of values, whatever the budget, and so do the dimensions in `pooled`.
@@ -103,5 +103,5 @@ def excerpt(
         some = f"{arms} of the {len(view.arms):,} arms"
         parts.append(some if arms > 1 else f"the arm “{coords['arm'][1][0]}”")
     note = f" This figure covers {words.listed(parts)}." if parts else ""
-    data = data.assign_coords(coords).rename(keys).rename(names)
+    data = data.assign_coords(coords).rename({**keys, **names})
     return Excerpt(view, data, keys, picked, start, note)

@@ -74,7 +74,7 @@ class StoreScan:
         if len(labels) > _MOST_MAPPED:
             labels = [f"worst of {len(labels):,} arms"]
         repeats = [axis for axis in repeats if axis.name in changing]
-        return MapCubes(axes, repeats, labels, 3 * len(labels), len(labels))
+        return MapCubes(axes, repeats, labels * (len(view.arms) > 1), 3 * len(labels), len(labels))
 
     def _feature(self, block: CellBlock) -> None:
         # Failing a finished cell, one that holds some of the quantities will do.

@@ -24,6 +24,7 @@ from lazybandit.report.figures.style import (
     quantitative,
     series,
 )
+from lazybandit.report.tables import one_line
 
 _MOST_POINTS, _MOST_CURVES = 48, 6
 _SPREAD = (0.1, 0.9)  # the quantiles over instances or seeds at the ends of a bar
@@ -129,11 +130,14 @@ def _with_trend(
     ends, stories = data.isel({axis.key: [0, -1]}), []
     for phrase, at in curves.items():
         pairs = zip(ends["value"].isel(at).values, ends["noise"].isel(at).values, strict=True)
-        values = (words.number(x, 2) + unit if abs(x) > noise else "about 0" for x, noise in pairs)
-        stories.append(f"from {' to '.join(values)}{phrase}")
+        values = [words.number(x, 2) + unit if abs(x) > noise else "about 0" for x, noise in pairs]
+        one = values[0] == values[1]
+        stories.append(
+            (f"stays at {values[0]}" if one else f"goes from {' to '.join(values)}") + phrase
+        )
     setting = f" ({figure.chosen().removesuffix('.')})" * bool(figure.chosen())
     start = f"As {axis.symbol} goes from {' to '.join(ends[axis.key].values)}{setting}"
-    return replace(figure, finding=f"{start}, the {what} goes {', and '.join(stories)}.")
+    return replace(figure, finding=f"{start}, the {what} {', and '.join(stories)}.")
 
 
 def gap_curves(scan: StoreScan, name: str, per_arm: PlotAxis | None = None) -> list[Figure]:
@@ -226,42 +230,39 @@ def _plain_chart(part: Excerpt, x: Spec, title: str, by: str | None, joined: boo
 
 
 def variable_curves(scan: StoreScan, name: str, budget: int) -> list[Figure]:
-    """Any numeric variable: along a numeric dimension of its own, or else along the first axis."""
+    """Any numeric variable: along a numeric dimension of its own, or else along the first axis.
+
+    A dimension with labels tells the curves apart.
+    """
     view, variable = scan.view, scan.view.data[name]
     own = [str(dim) for dim in variable.dims if dim not in view.sizes]
-    numeric = [dim for dim in own if view.data[dim].dtype.kind in "fiu" and variable.sizes[dim] > 1]
+    long = [dim for dim in own if variable.sizes[dim] > 1]
+    numeric = [dim for dim in long if view.data[dim].dtype.kind in "fiu"][-1:]
     axis = None if numeric else next(iter(scan.curve_axes), None)
-    labelled = [dim for dim in own if dim not in numeric[-1:] and variable.sizes[dim] > 1]
-    if not (numeric or axis or labelled):
+    across = [] if axis else numeric or long[-1:]
+    if not (axis or across):
         return []
-    across = [] if axis else (numeric or labelled)[-1:]
-    by = next((dim for dim in labelled if dim not in across), None)
-    most = dict.fromkeys(own, 2) | dict.fromkeys(across, 101 if numeric else MOST_ARMS)
-    most |= {by: len(PALETTE)} if by else {}
-    keep = {dim: spread(variable.sizes[dim], most[dim]) for dim in own}
-    part = excerpt(scan, {name: "value"}, budget, keep, {axis: _MOST_POINTS} if axis else {})
+    by = [dim for dim in long if dim not in across][:1]
+    most = dict.fromkeys(by, len(PALETTE)) | dict.fromkeys(across, 101 if numeric else MOST_ARMS)
+    keep = {dim: spread(variable.sizes[dim], most.get(dim, 2)) for dim in own}
     # A user's dimension may have any name, so it gets one that no field has.
-    fields = {dim: f"own{at}" for at, dim in enumerate(own) if dim not in ("arm", "policy")}
-    for dim in fields.keys() - numeric[-1:]:
-        part.data[dim] = words.chart_labels(map(str, part.data[dim].values))
-    for dim in fields:
-        part.data[dim].attrs = {"label": dim}
-    part.data = part.data.rename(fields)
-    by, across = fields.get(by, by) if by else None, [fields.get(dim, dim) for dim in across]
-    x = _along(part, axis, *across)
-    if not axis:
-        dim = (numeric or labelled)[-1]
-        label = words.capital(view.data[dim].attrs.get("long_name") or dim)
-        x = (
-            quantitative(across[0], label, scale={"zero": False})
-            if numeric
-            else x | {"title": label}
-        )
-    meaning = words.capital(variable.attrs.get("long_name") or name)
-    title = meaning if len(meaning) <= 45 else name
-    spec = _plain_chart(part, x, title, by, bool(numeric or (axis and not axis.names)))
-    drawn = [*across, *([by] if by else []), *([part.keys[axis.dims[0]]] if axis else [])]
-    return excerpt_figures(part, drawn, name, name, f"{meaning}.", spec, headings={"value": name})
+    fields = {dim: dim if dim in ("arm", "policy") else f"own{at}" for at, dim in enumerate(own)}
+    drawn = {axis: _MOST_POINTS} if axis else {}
+    part = excerpt(scan, {name: "value", **fields}, budget, keep, drawn)
+    for dim, field in fields.items():
+        if dim not in (field, *numeric):
+            part.data[field] = words.chart_labels(one_line(str(x)) for x in part.data[field].values)
+        part.data[field].attrs = {"label": dim}
+    x = _along(part, axis, *(fields[dim] for dim in across))
+    for dim in across:
+        title = words.capital(one_line(view.data[dim].attrs.get("long_name") or dim))
+        x = quantitative(fields[dim], title, scale={"zero": False}) if numeric else x
+        x["title"] = title
+    meaning = words.capital(one_line(variable.attrs.get("long_name") or name))
+    joined, series_by = bool(numeric or (axis and not axis.names)), fields[by[0]] if by else None
+    spec = _plain_chart(part, x, meaning if len(meaning) <= 45 else name, series_by, joined)
+    dims = [*(fields[dim] for dim in across + by), *(part.keys[each.dims[0]] for each in drawn)]
+    return excerpt_figures(part, dims, name, name, f"{meaning}.", spec, headings={"value": name})
 
 
 def bound_curves(scan: StoreScan) -> list[Figure]:

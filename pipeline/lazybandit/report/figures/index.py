@@ -1,5 +1,7 @@
 """Figures of one arm: its index, and its values of playing and resting."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -30,10 +32,7 @@ _BELIEF = quantitative(
     "belief", "Belief π = P(bad)", axis={"values": [0, 0.25, 0.5, 0.75, 1], "format": ".2~f"}
 )
 _MYOPIC = "myopic"
-_MEANING = (
-    "The subsidy at which playing and resting are worth the same. An arm that is not indexable "
-    "has none."
-)
+_MEANING = "The subsidy at which playing and resting are worth the same."
 _INDEX = quantitative("index", "Whittle index", scale={"zero": False, "padding": 8})
 _HEADINGS = {"index": "Whittle index"}
 
@@ -151,7 +150,10 @@ def index_figures(scan: StoreScan) -> list[Figure]:
         MultiStateArm: ("rested_index", _rest_figures),
     }
     present = (makers[kind] for kind in makers if kind in scan.view.kinds)
-    return [figure for name, make in present if name in scan.view.data for figure in make(scan)]
+    figures = [figure for name, make in present if name in scan.view.data for figure in make(scan)]
+    if scan.verdicts and scan.verdicts.classes["violated"]:
+        return [replace(f, note="An arm that is not indexable has no index.") for f in figures]
+    return figures
 
 
 def value_figures(scan: StoreScan) -> list[Figure]:

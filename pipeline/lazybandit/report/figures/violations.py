@@ -100,15 +100,17 @@ def witness_figure(witnesses: dict[str, Witness], note: str = "") -> Figure:
     )
     data["subsidy"].attrs["exact"] = True
     title = "Violation of indexability"
-    figure = Figure("violation", title, CAPTION + note, _chart(), data, {"violation": 0}, _NOTE)
+    first, *others = witnesses.values()
+    foot = _NOTE if others else f"{words.capital(place(first))}. {_NOTE}"
+    figure = Figure("violation", title, CAPTION + note, _chart(), data, {"violation": 0}, foot)
     return replace(figure, headings={name: name for name in names[:2]})
 
 
 def violation_figure(violations: list[Violation], view: StoreView, total: int) -> Figure:
-    witnesses = {
-        f"{number}{view.where(found.place.cell, found.place.arm)}": found.witness
-        for number, found in enumerate(violations, 1)
-    }
+    witnesses = {}
+    for number, found in enumerate(violations, 1):
+        where = view.where(found.place.cell, found.place.arm)
+        witnesses[f"{number} ({place(found.witness)}){where}"] = found.witness
     note = f" This figure covers the worst {len(violations)} of {total:,} violations."
     return witness_figure(witnesses, note * (len(violations) < total))
 

@@ -13,6 +13,7 @@ from lazybandit.report.figures.style import (
     DASHES,
     GREY,
     INK,
+    PALETTE,
     VERMILION,
     Spec,
     heat_map,
@@ -47,11 +48,6 @@ def _styled(field: str, names: Sequence[str]) -> Spec:
         "color": nominal(field, None, scale=colours, legend=_LINES),
         "strokeDash": nominal(field, None, scale=dashes, legend=_LINES),
     }
-
-
-def _beside(left: Spec, right: Spec) -> Spec:
-    apart = {"color": "independent", "strokeDash": "independent"}
-    return {"hconcat": [left, right], "spacing": 30, "resolve": {"scale": apart}}
 
 
 def overview(stores: Stores) -> Spec:
@@ -108,7 +104,7 @@ def action_values(data: xr.Dataset) -> Spec:
 
 
 def _curves(runs: Mapping[str, xr.Dataset], bound: float, style: Spec) -> Spec:
-    """The cumulative reward of each run, under the bound."""
+    """The cumulative reward of each run, under the bound. Labels tell apart those that coincide."""
     last = next(iter(runs.values())).sizes["session"] - 1
     # Discounted rewards pile up fastest at first, so the sessions drawn are crowded there.
     drawn = np.unique((np.linspace(0, 1, 60) ** 2 * last).round().astype(int))
@@ -117,53 +113,51 @@ def _curves(runs: Mapping[str, xr.Dataset], bound: float, style: Spec) -> Spec:
         for name, run in runs.items()
         for session, value in run["reward_curve"].isel(session=drawn).to_series().items()
     ]
-    y = quantitative(
-        "value", "Cumulative discounted reward", scale={"domainMax": 1.1 * bound, "nice": False}
-    )
-    note = {"type": "text", "align": "left", "baseline": "bottom", "x": 6, "dy": -3, "color": INK}
-    lines = layer("line", x=quantitative("session", "Session"), y=y, **style)
-    ceiling = [layer({"type": "rule", "color": INK}, y=y), layer(note, y=y, text={"value": BOUND})]
-    layers = [_data(rows) | lines, _data([{"value": bound}]) | {"layer": ceiling}]
-    return {"title": "(a) Reward so far", "width": 300, "height": 230, "layer": layers}
+    ends = {name: float(run["reward_curve"][-1]) for name, run in runs.items()} | {BOUND: bound}
+    labels, height = [], 1.1 * bound
+    for name in sorted(ends, key=ends.__getitem__, reverse=True):
+        height = min(ends[name], height - 0.06 * bound)
+        labels.append({"value": height, "text": f"{ends[name]:.2f} {name}"})
+    y = quantitative("value", "Cumulative discounted reward", scale={"nice": False})
+    note = {"type": "text", "align": "left", "x": "width", "dx": 6, "color": INK}
+    layers = [
+        _data(rows) | layer("line", x=quantitative("session", "Session"), y=y, **style),
+        _data([{"value": bound}]) | layer({"type": "rule", "color": INK}, y=y),
+        _data(labels) | layer(note, y=y, text={"field": "text"}),
+    ]
+    return {"title": "(a) Reward so far", "width": 250, "height": 230, "layer": layers}
 
 
-def _shares(runs: Mapping[str, xr.Dataset]) -> Spec:
+def _rewards_and_shares(runs: Mapping[str, xr.Dataset], bound: float) -> Spec:
+    names, legend = list(runs), {**_LINES, "columns": 3, "columnPadding": 8, "symbolSize": 350}
+    style = {
+        channel: nominal("run", None, scale=policy_scale(names, styles), legend=legend)
+        for channel, styles in (("color", PALETTE), ("strokeDash", DASHES))
+    }
     rows = [
         {"run": name, "arm": number, "share": 100 * share}
         for name, run in runs.items()
         for number, share in enumerate(run["choice_fraction"].values, 1)
     ]
-    return _data(rows) | {"title": "(b) Choice fraction (%)", "height": 230}
+    x, y = nominal("arm", "Arm", axis=_BARE), nominal("run", None, sort=names, axis=_BARE)
+    shares = _data(rows) | {"title": "(b) Share of plays (%)", "width": 300, "height": {"step": 36}}
+    shares["layer"] = heat_map("share", 100, {"field": "share", "format": ".0f"}, x=x, y=y)
+    apart = {"scale": {"color": "independent", "strokeDash": "independent"}}
+    return {"hconcat": [_curves(runs, bound, style), shares], "spacing": 30, "resolve": apart}
 
 
 def two_models(stores: Stores) -> Spec:
     """Figure 6."""
     models = {"lazy model": "example0", "one-transition model": "example0_one_step"}
     runs = {model: stores[name].sel(policy="whittle") for model, name in models.items()}
-    style = _styled("run", list(runs))
-    place: Spec = {"x": nominal("arm", "Arm", axis=_BARE), "xOffset": {"field": "run"}}
-    place["y"] = quantitative(
-        "share", "Share of plays (%)", scale={"domain": [0, 108], "nice": False}
-    )
-    bars = layer("bar", **place, color={**style["color"], "legend": None})
-    note = {"type": "text", "baseline": "bottom", "dy": -2, "fontSize": 10, "color": INK}
-    numbers = layer(note, **place, text={"field": "share", "format": ".0f"})
-    left = _curves(runs, ours(stores["example0"], BOUND), style)
-    return _beside(left, _shares(runs) | {"width": 320, "layer": [bars, numbers]})
+    return _rewards_and_shares(runs, ours(stores["example0"], BOUND))
 
 
 def policies(data: xr.Dataset) -> Spec:
     """Figures 7 and 8."""
-    runs = {policy: data.sel(policy=policy) for policy in POLICIES}
-    legend = {**_LINES, "columns": 3, "columnPadding": 8, "symbolSize": 350}
-    style = {
-        "color": nominal("run", None, scale=policy_scale(POLICIES), legend=legend),
-        "strokeDash": nominal("run", None, scale=policy_scale(POLICIES, DASHES), legend=legend),
-    }
-    x, y = nominal("arm", "Arm", axis=_BARE), nominal("run", None, sort=POLICIES, axis=_BARE)
-    tiles = heat_map("share", 100, {"field": "share", "format": ".0f"}, x=x, y=y)
-    right = _shares(runs) | {"width": 315, "layer": tiles}
-    return _beside(_curves(runs, ours(data, BOUND), style), right)
+    return _rewards_and_shares(
+        {name: data.sel(policy=name) for name in POLICIES}, ours(data, BOUND)
+    )
 
 
 def sensitivity(maps: xr.Dataset, truth: Mapping[str, float]) -> Spec:
