@@ -68,13 +68,13 @@ def island():
         "The best action for p₀₀ = 0.0001, p₁₀ = 0.9999, ρ₀ = 0.85, ρ₁ = 0.88, K = 1, β = 0.999.",
         "At π = 0.53, a higher subsidy for resting turns a rest into a play.",
     ]
-    chart = {"width": 440, "height": 280, "layer": layers, "title": foot(about)}
+    chart = {"width": 440, "height": 280, "layer": layers, "title": foot(" ".join(about), 90)}
     save_chart(chart | {"view": {"stroke": "#bbbbbb"}}, FOLDER / "island.svg")
 
 
 def boundary(store):
-    """The map of where indexability ends."""
-    sys.exit(main(["figure", store, "verdicts", str(FOLDER / "boundary.svg")]))
+    """One row of the map of where indexability ends."""
+    sys.exit(main(["figure", store, "verdicts", str(FOLDER / "boundary.svg"), "feedback=0.03"]))
 
 
 def recipes():

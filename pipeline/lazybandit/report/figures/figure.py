@@ -5,6 +5,7 @@ is drawn (`policy` and `policy_at`, say), and the value of each variable there. 
 the same rows in the browser, for whatever the reader selects.
 """
 
+import re
 import textwrap
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,8 +19,10 @@ from lazybandit.report.figures.style import Spec
 from lazybandit.report.tables import Table, TableValue, WithError
 
 
-def foot(lines: Sequence[str]) -> Spec:
-    """Small print under a chart."""
+def foot(text: str, width: int) -> Spec:
+    """Small print under a chart, in lines of up to `width` characters that break no formula."""
+    unbroken = re.sub(r" ([=−]) ", "\0\\1\0", text)
+    lines = [line.replace("\0", " ") for line in textwrap.wrap(unbroken, width)]
     place = {"orient": "bottom", "offset": 10, "anchor": "middle", "frame": "bounds"}
     return {"text": lines, "fontSize": 10, "color": "#555555", **place}
 
@@ -77,10 +80,8 @@ class Figure:
     def chart(self, picked: str = "") -> Spec:
         """The view that the page opens with. Its foot stands in for the selectors."""
         spec = {**self.spec, "data": {"values": self.rows()}}
-        lines = textwrap.wrap(
-            f"{self.chosen(picked)} {self.note}".strip(), 110 if self.wide else 70
-        )
-        return spec | ({"title": foot(lines)} if lines else {})
+        text = f"{self.chosen(picked)} {self.note}".strip()
+        return spec | ({"title": foot(text, 110 if self.wide else 70)} if text else {})
 
     def table(self) -> Table:
         """The numbers that `chart` draws."""

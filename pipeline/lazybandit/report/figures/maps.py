@@ -167,7 +167,10 @@ def verdict_map(scan: StoreScan) -> list[Figure | str]:
     counts = scan.verdicts.counts if scan.verdicts else [0] * len(OUTCOMES)
     note = "A cross marks an arm that is not indexable. " * bool(counts[-1])
     note += "A ring marks an undecided arm. " * bool(counts[UNDECIDED])
-    note += "Consistent: no violation was found, and no proof." * bool(counts[CONSISTENT])
+    note += "Consistent: neither a violation nor a proof was found. " * bool(counts[CONSISTENT])
+    note += "Less slack is closer to failing." * bool(
+        scan.verdicts and scan.verdicts.worst["slack"]
+    )
     return _map(
         scan.arm_cubes,
         {"outcome": "verdict", "slack": "slack"},

@@ -11,7 +11,7 @@ from lazybandit.report import words
 from lazybandit.report.data.verdicts import LISTED, CheckedArm, VerdictTally
 from lazybandit.report.data.view import StoreView
 from lazybandit.report.figures.figure import Figure
-from lazybandit.report.figures.style import BLUE, GREY, VERMILION, Spec, layer, quantitative
+from lazybandit.report.figures.style import BLUE, GREY, INK, VERMILION, Spec, layer, quantitative
 from lazybandit.report.tables import Table, TableValue, show
 from lazybandit.solvers.results import Witness
 
@@ -68,15 +68,20 @@ def _chart() -> Spec:
     y = quantitative(
         "advantage", "Value of playing − value of resting", axis={"grid": False, "format": ".3~g"}
     )
+    y["scale"] = {"nice": False, "padding": 24}
     tooltip = [
         quantitative("subsidy", "η", format=".7~g"),
         quantitative("advantage", "Advantage", format=".4~g"),
     ]
     dot = {"type": "point", "color": VERMILION, "size": 70}
+    # A violation can be too shallow to see, so each dot has its value beside it.
+    label = {"type": "text", "color": INK, "dy": {"expr": "datum.advantage > 0 ? -12 : 14"}}
+    action = "(datum.advantage > 0 ? 'play: ' : 'rest: ') + format(datum.advantage, '+.2~g')"
     layers = [
         layer({"type": "rule", "color": GREY}, "datum.point_at == 0", y={"datum": 0}),
-        layer({"type": "line", "color": BLUE}, x=x, y=y, tooltip=tooltip),
+        layer({"type": "line", "color": BLUE}, "!datum.witness", x=x, y=y, tooltip=tooltip),
         layer(dot, "datum.witness", x=x, y=y, tooltip=tooltip),
+        layer(label, "datum.witness", x=x, y=y, text={"value": {"expr": action}}),
     ]
     return {"width": 360, "height": 230, "layer": layers}
 

@@ -5,7 +5,6 @@ import html
 import re
 import subprocess
 import sys
-import textwrap
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -102,7 +101,7 @@ def fitted(spec: Spec, width: float) -> str:
         body["height"] *= min(body["width"] / natural, 1.4) ** (1 if "facet" in spec else 0.6)
     _fit_legends(spec, (body["width"] + 16) * columns)
     if lines:
-        spec["title"] = foot(textwrap.wrap(" ".join(lines), int(width / 5.3)))
+        spec["title"] = foot(" ".join(lines), int(width / 5.3))
     return to_svg(spec)
 
 

@@ -86,7 +86,7 @@ def _script_data(figures: Sequence[Figure]) -> dict[str, Any]:
     places = {key: at for at, key in enumerate(datasets)}
     return {
         "theme": THEME,
-        "foot": foot([]),
+        "foot": foot("", 1),
         "datasets": [_pack(data) for data in datasets.values()],
         "figures": [
             {
