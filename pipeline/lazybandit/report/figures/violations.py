@@ -75,7 +75,8 @@ def _chart() -> Spec:
     ]
     dot = {"type": "point", "color": VERMILION, "size": 70}
     # A violation can be too shallow to see, so each dot has its value beside it.
-    label = {"type": "text", "color": INK, "dy": {"expr": "datum.advantage > 0 ? -12 : 14"}}
+    label = {"type": "text", "color": INK, "align": "left", "dx": 4}
+    label["dy"] = {"expr": "datum.advantage > 0 ? -12 : 14"}
     action = "(datum.advantage > 0 ? 'play: ' : 'rest: ') + format(datum.advantage, '+.2~g')"
     layers = [
         layer({"type": "rule", "color": GREY}, "datum.point_at == 0", y={"datum": 0}),
