@@ -53,6 +53,7 @@ def test_the_page_opens_with_where_each_of_two_policies_wins(tmp_path):
         "Of 6 cells, whittle beats myopic in 2 (by up to 50%, at p₀₀ = 0.7, p₁₀ = 0.1), "
         "myopic beats whittle in 1 (by up to 5.3%, at p₀₀ = 0.6, p₁₀ = 0.3) and they tie in 3."
     ) in answers(found)["Policies"]
+    assert contents(found).lead.name == "gap_curves"
     gains = found.policy_cubes.datasets[0]["ahead"].transpose("axis0", "axis1").values.ravel()
     assert gains == pytest.approx([0, 0, -100 / 19, 50, 12.5, 0])
 

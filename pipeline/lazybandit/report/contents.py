@@ -245,7 +245,7 @@ def _lead_names(scan: StoreScan) -> Iterator[str]:
         elif misjudged:
             yield "gaps"
         elif len(scan.curve_axes) == len(scan.axes) == 2 and scan.axes[1].distinct.size <= 6:
-            yield "difference_curves"
+            yield "gap_curves" if len(scan.view.policies) > 2 else "difference_curves"
         yield from ("difference", "gaps", "policy_values")
 
 
