@@ -59,26 +59,37 @@ def test_a_two_state_search_keeps_to_its_ranges_and_repeats_itself(search):
         records.append(json.loads(Path(out, "search.json").read_text()))
     assert records[0] == records[1]
     assert records[0]["closest"] != records[2]["closest"]
-    ratios = [call["relative_margin"] for call in records[0]["closest"]]
-    assert len(ratios) == 3
-    assert ratios == sorted(ratios)
+    assert len(records[0]["closest"]) == 3
     for call in records[0]["closest"]:
         arm, beta = call["Arm"], call["beta"]
         assert (0.8 <= beta <= 0.95, 0.6 <= arm["p00"] <= 0.7, arm["rho0"]) == (True, True, 0)
         assert arm["K"] in (2, "inf")
         again = lb.check_indexability(lb.Arm(**arm | {"K": float(arm["K"])}), beta, tol=1e-3)
-        assert (again.verdict, again.margin) == (call["verdict"], call["margin"])
+        assert (again.proved_by, again.margin) == (call["proved_by"], call["margin"])
+
+
+def test_the_first_restart_of_the_default_search_proves_a_two_state_counterexample(search, command):
+    status, out, _ = search("beta=0.9986,0.999", "restarts=1", "evaluations=5000")
+    record = json.loads(Path("outputs/search-2/search.json").read_text())
+    (closest,) = record["closest"]
+    assert (status, record["version"], record["verdicts"]["violated"]) == (0, 2, 1)
+    assert (closest["verdict"], closest["proved"], closest["slack"] < 0) == ("violated", True, True)
+    assert f"{closest['file']} (proved)" in out
+
+
+def test_a_grid_too_coarse_for_the_feedback_does_not_mislead_the_search():
+    """Two coarse grids agree on a slack of −1 here. With even K, none below 0.98 is known."""
+    assert restart.score(lb.Arm(0.00101, 0.99891, 0.8244, 0.7914, K=4), 0.9989, 1e-3)[1] > 0.98
 
 
 def test_the_optimiser_finds_a_minimum_that_random_arms_miss(monkeypatch):
     def bowl(arm, beta, tol):
-        margin = (1 - beta) * (1 + math.dist((arm.p00, arm.p10), (0.3, 0.6)))
-        return lb.Indexability(lb.Verdict.CONSISTENT, margin, True, None, 0, 0)
+        return lb.Verdict.CONSISTENT, math.dist((arm.p00, arm.p10), (0.3, 0.6))
 
-    monkeypatch.setattr(restart, "check_indexability", bowl)
+    monkeypatch.setattr(restart, "score", bowl)
     found = restart.run_restart(space_of(), 2000, 1e-3, (0, 0))
     assert found.verdicts.total() <= 2000
-    assert found.closest.ratio < 1 + 1e-5  # 2,000 random arms come within about 1e-2
+    assert found.closest.score < 1e-5  # 2,000 random arms come within about 1e-2
 
 
 def test_the_restarts_share_out_the_range_of_beta():

@@ -10,15 +10,20 @@ from lazybandit import signals, wording
 from lazybandit.clusters import check_cluster
 from lazybandit.config.compose import compose
 from lazybandit.config.overrides import parse_override
-from lazybandit.errors import InputError
+from lazybandit.errors import InputError, StoppedError
 from lazybandit.experiment import keys
 from lazybandit.model import checks
-from lazybandit.search.findings import Findings, margin_words
-from lazybandit.search.restart import LEAST_BUDGET
+from lazybandit.search.findings import Findings
+from lazybandit.search.restart import LEAST_BUDGET, run_restart
 from lazybandit.search.space import MULTI_STATE_KEYS, TWO_STATE_KEYS, Space
 from lazybandit.versions import NUMERICS_VERSION, package_versions
 
 MAX_RESTARTS, MAX_BUDGET = 10_000, 1_000_000  # a restart remembers every arm that it has checked
+
+
+class _SearchStoppedError(StoppedError):
+    def __str__(self) -> str:
+        return f"{self.args[0]}. The restarts that had ended are kept in search.json."
 
 
 def _budgets(evaluations: object, starts: object) -> list[int]:
@@ -40,9 +45,9 @@ def _folder(out: object, states: int) -> Path:
     return Path(os.path.expanduser(path.replace("{states}", str(states))))  # noqa: PTH111
 
 
-def search_command(overrides: Sequence[str]) -> str:
+def search_command(overrides: Sequence[str], config_dir: Path | None = None) -> str:
     """Run the search that conf/search.yaml and the overrides describe, and return its summary."""
-    config = compose("search", {}, overrides)
+    config = compose("search", {}, overrides, config_dir)
     space = Space.parse(config)
     given = [(parse_override(line).path[0], line) for line in overrides]
     for key, _ in given:
@@ -69,14 +74,18 @@ def search_command(overrides: Sequence[str]) -> str:
     findings = Findings(folder, header)
     wording.say(f"Searching up to {sum(budgets):,} arms with {space.states} states.")
 
-    from lazybandit.search.workers import run_restarts  # Dask is slow to import
+    from lazybandit.run.dispatch import map_unordered  # Dask is slow to import
 
     parts = space.slices(len(budgets))
     arguments = [(parts[n], budget, tol, (seed, n)) for n, budget in enumerate(budgets)]
-    with signals.orderly_stop(), closing(run_restarts(config["cluster"], arguments)) as results:
-        for done, (number, found) in enumerate(results, 1):
-            findings.add(number, found)
-            call = found.closest
-            news = f"{call.check.verdict}, {margin_words(call)}" if call else "no arm was defined"
-            wording.say(f"{done}/{len(budgets)} restarts: {news}")
+    results = map_unordered(config["cluster"], run_restart, arguments)
+    try:
+        with signals.orderly_stop(), closing(results):
+            for done, (number, found) in enumerate(results, 1):
+                findings.add(number, found)
+                wording.say(
+                    f"{done}/{len(budgets)} restarts: {found.closest or 'no arm was defined'}"
+                )
+    except StoppedError as error:
+        raise _SearchStoppedError(*error.args) from None
     return findings.summary()

@@ -8,11 +8,12 @@ from typing import Any
 from lazybandit import wording
 from lazybandit.errors import InputError
 from lazybandit.files.whole import write_whole
+from lazybandit.model.kinds import arm_record
 from lazybandit.search.restart import Call, Found
 from lazybandit.solvers.results import Verdict
-from lazybandit.witnesses.files import arm_record, witness_name
+from lazybandit.witnesses.files import witness_name
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had no `proved_by` or `slack`
 
 
 class Findings:
@@ -77,7 +78,7 @@ class Findings:
                 f"{key}={json.dumps(value, separators=(',', ':'))}".replace('"', "")
                 for key, value in (parameters | {"beta": call.beta}).items()
             )
-            rows.append(("Closest call", f"{call.check.verdict}, {margin_words(call)}"))
+            rows.append(("Closest call", str(call)))
             rows.append(("", " ".join(words)))
         for call, proved in calls:
             if text := call.witness_text():
@@ -86,7 +87,3 @@ class Findings:
                     ("Witness", f"{self._folder / witness_name('witness', text)} ({state})")
                 )
         return wording.table([*rows, ("Record", str(self._folder / "search.json"))])
-
-
-def margin_words(call: Call) -> str:
-    return f"margin {call.check.margin:.6g} = {call.ratio:.6g} x (1 - beta)"
