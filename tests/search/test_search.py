@@ -1,8 +1,6 @@
-import itertools
 import json
 import math
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -113,12 +111,10 @@ def test_a_worker_of_another_version_is_refused(search, monkeypatch):
 
 
 def test_it_stops_when_no_worker_is_left(search, monkeypatch):
-    clock = SimpleNamespace(monotonic=itertools.count(step=1000).__next__)
-    monkeypatch.setattr("lazybandit.search.workers.time", clock)
-    monkeypatch.setattr("lazybandit.search.workers._has_workers", lambda client: False)
-    status, _, err = search("restarts=1", "evaluations=40")
+    monkeypatch.setattr("lazybandit.run.remote.Connection.workers", lambda _: ({}, {}))
+    status, _, err = search("restarts=1", "evaluations=40", "cluster.wait=0.2")
     assert status == 1
-    assert "there has been no worker for 120 s" in err
+    assert "no worker" in err and "kept in search.json" in err
 
 
 @pytest.mark.parametrize(

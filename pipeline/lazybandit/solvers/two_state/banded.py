@@ -31,6 +31,32 @@ def _subtract(
         target[i + k] -= times * source[j + k]
 
 
+@inner_kernel
+def _clear_four(e: Floats, offset: Ints, row: int, c: int, count: int) -> None:
+    """Eliminate the columns c to c + 3 of a row, in one pass over the `count` that follow."""
+    i, r0, r1, r2, r3 = (
+        row + c,
+        offset[c] + c,
+        offset[c + 1] + c,
+        offset[c + 2] + c,
+        offset[c + 3] + c,
+    )
+    e[i] = t0 = e[i] * e[r0]
+    e[i + 1] = t1 = (e[i + 1] - t0 * e[r0 + 1]) * e[r1 + 1]
+    e[i + 2] = t2 = (e[i + 2] - t0 * e[r0 + 2] - t1 * e[r1 + 2]) * e[r2 + 2]
+    e[i + 3] = t3 = (e[i + 3] - t0 * e[r0 + 3] - t1 * e[r1 + 3] - t2 * e[r2 + 3]) * e[r3 + 3]
+    if t0 + t1 + t2 + t3 != 0:  # they have one sign
+        at, j0, j1, j2, j3 = (
+            np.uint64(i),
+            np.uint64(r0),
+            np.uint64(r1),
+            np.uint64(r2),
+            np.uint64(r3),
+        )
+        for k in range(np.uint64(4), np.uint64(4 + count)):
+            e[at + k] -= t0 * e[j0 + k] + t1 * e[j1 + k] + (t2 * e[j2 + k] + t3 * e[j3 + k])
+
+
 @kernel
 def factor(place: Ints, targets: Ints, weights: Floats) -> Factors:
     """Factor I − W, where state i moves to targets[i, k] with the weight weights[i, k]."""
@@ -41,14 +67,13 @@ def factor(place: Ints, targets: Ints, weights: Floats) -> Factors:
         for k in range(moves):
             if weights[i, k] != 0:
                 low, high = min(low, place[targets[i, k]]), max(high, place[targets[i, k]])
-        first[place[i]], end[place[i]] = low, high + 1
-    total = 0
+        first[place[i]], end[place[i]] = low & ~3, high + 1
+    total = reach = 0
     for p in range(n):
-        if p > 0 and first[p] < p:
-            for c in range(first[p], p):
-                end[p] = max(end[p], end[c])
-        offset[p] = total - first[p]
-        total += end[p] - first[p]
+        for ahead in range(p, min((p | 3) + 1, n)):  # rows come in groups of four with one end
+            reach = max(reach, end[ahead])
+        end[p], offset[p] = reach, total - first[p]
+        total += reach - first[p]
 
     entries = np.zeros(total)
     for i in range(n):
@@ -59,9 +84,11 @@ def factor(place: Ints, targets: Ints, weights: Floats) -> Factors:
                 entries[row + place[targets[i, k]]] -= weights[i, k]
     for p in range(n):
         row = offset[p]
-        for c in range(first[p], p):
-            if entries[row + c] != 0:
-                entries[row + c] = times = entries[row + c] * entries[offset[c] + c]
+        for c in range(first[p], p & ~3, 4):
+            _clear_four(entries, offset, row, c, end[c] - c - 4)
+        for c in range(p & ~3, p):
+            entries[row + c] = times = entries[row + c] * entries[offset[c] + c]
+            if times != 0:
                 _subtract(entries, row + c + 1, entries, offset[c] + c + 1, end[c] - c - 1, times)
         entries[row + p] = 1 / entries[row + p]  # the diagonal is kept inverted
     return Factors(place, first, end, offset, entries)

@@ -19,7 +19,7 @@ import numpy as np
 from lazybandit.compiled import Floats, inner_kernel
 from lazybandit.model.beliefs import REST, Chain, branch
 
-MAX_CUTS = 512  # a set that passes this is hardly ever finite
+MAX_CUTS, _MOST_WAITING = 512, 32  # a set that passes either is hardly ever finite
 CUT, WEIGHT, STEP0, STEP1 = range(4)  # a step is linear in π: its size in states 0 and 1
 _SAME = 2e-15  # a preimage this close to z is z itself, as when z is q up to rounding
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)
@@ -111,7 +111,7 @@ def solve_controller(chain: Chain, beta: float, z: float, cuts: Floats) -> Switc
             step0 = like0 * (step_low + (step_high - step_low) * next0)
             step1 = like1 * (step_low + (step_high - step_low) * next1)
             if earlier >= 0:
-                if size == MAX_CUTS:
+                if size == MAX_CUTS or size - done == _MOST_WAITING:
                     return Switch(np.nan, np.nan, np.nan)
                 turn = -1.0 if left > 0 else 1.0
                 cuts[CUT, size], cuts[WEIGHT, size] = earlier, weight * abs(right - left)

@@ -5,6 +5,7 @@ makes a finite arm whose values lie above the true ones, because those are conve
 refined where the policy lands often and the value bends.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Moves(NamedTuple):
     share: Floats  # that goes to the node on its right
 
 
+@lru_cache(maxsize=64)
 def first_nodes(chain: Chain, cells: int = 16) -> Floats:
     """Even cells over the beliefs that can follow a session, and the beliefs 0, q and 1."""
     low, high = sorted((chain.p00, chain.p10))

@@ -15,52 +15,64 @@ import numpy as np
 from lazybandit.compiled import Floats, Ints, inner_kernel, kernel
 from lazybandit.model.beliefs import REST, Chain, update
 from lazybandit.solvers.two_state.banded import factor, values_of, visits_of
-from lazybandit.solvers.two_state.controller import Switch, preimage_of, solve_hinges
-from lazybandit.solvers.two_state.grid import charge, elimination_order, locate, moves_from, refine
+from lazybandit.solvers.two_state.controller import preimage_of, solve_hinges
+from lazybandit.solvers.two_state.grid import (
+    MAX_ENTRIES,
+    charge,
+    elimination_order,
+    first_nodes,
+    locate,
+    moves_from,
+    refine,
+)
 
 _APART = 1e-9  # the least distance between the first nodes
 _ON_NODE = 1e-9  # a share that is only rounding
 
 
 @inner_kernel
+def _insert(nodes: Floats, size: int, belief: float) -> int:
+    at = size
+    while nodes[at - 1] > belief:
+        at -= 1
+    if at == size or belief - nodes[at - 1] < _APART or nodes[at] - belief < _APART:
+        return size
+    for k in range(size, at, -1):
+        nodes[k] = nodes[k - 1]
+    nodes[at] = belief
+    return size + 1
+
+
+@inner_kernel
 def _add_heaviest(
-    chain: Chain,
-    beta: float,
-    z: float,
-    forwards: bool,
-    count: int,
-    nodes: Floats,
-    size: int,
-    queue: Floats,
+    chain: Chain, beta: float, z: float, base: Floats, nodes: Floats, queue: Floats
 ) -> int:
-    """Insert the `count` beliefs that most often follow z, or else its heaviest cuts."""
-    queue[0, 0], queue[1, 0], waiting = z, 1.0, 1
-    for done in range(count + 1):
-        best = 0
-        for k in range(waiting):
-            best = k if queue[1, k] > queue[1, best] else best
-        belief, weight, waiting = queue[0, best], queue[1, best], waiting - 1
-        queue[0, best], queue[1, best] = queue[0, waiting], queue[1, waiting]
-        at = size
-        while at > 0 and nodes[at - 1] > belief:
-            at -= 1
-        if 0 < at < size and min(belief - nodes[at - 1], nodes[at] - belief) > _APART:
-            for k in range(size, at, -1):
-                nodes[k] = nodes[k - 1]
-            nodes[at], size = belief, size + 1
-        for outcome in range(3):
-            if forwards:
-                share, other = update(chain, outcome, belief)
-                share *= abs(chain.memory if outcome == REST else chain.p00 - chain.p10)
-                taken = share > 0 and (done == 0 or (belief < z) != (outcome == REST))
-            else:
-                left, right, other, _, _ = preimage_of(chain, outcome, belief, z)
-                share, taken = abs(right - left), other >= 0
-            if taken:
-                queue[0, waiting], queue[1, waiting] = other, beta * weight * share
-                waiting += 1
-        if waiting == 0:
-            break
+    """Fill `nodes` with z and `base`, and with the beliefs where V and Φ bend most: the heaviest
+    cuts of z, and those that most often follow it. Returns how many they are.
+    """
+    nodes[0], nodes[1], nodes[2], size = 0.0, z, 1.0, 3
+    for belief in base:
+        size = _insert(nodes, size, belief)
+    for forwards in range(2):
+        queue[0, 0], queue[1, 0], waiting, done = z, 1.0, 1, 0
+        while waiting > 0 and done <= len(base):
+            best = 0
+            for k in range(waiting):
+                best = k if queue[1, k] > queue[1, best] else best
+            belief, weight, waiting = queue[0, best], queue[1, best], waiting - 1
+            queue[0, best], queue[1, best] = queue[0, waiting], queue[1, waiting]
+            size, done = _insert(nodes, size, belief), done + 1
+            for outcome in range(3):
+                if forwards:
+                    share, other = update(chain, outcome, belief)
+                    share *= abs(chain.memory if outcome == REST else chain.p00 - chain.p10)
+                    taken = share > 0 and (done == 1 or (belief < z) != (outcome == REST))
+                else:
+                    left, right, other, _, _ = preimage_of(chain, outcome, belief, z)
+                    share, taken = abs(right - left), other >= 0
+                if taken:
+                    queue[0, waiting], queue[1, waiting] = other, beta * weight * share
+                    waiting += 1
     return size
 
 
@@ -83,8 +95,8 @@ def _leave_out_exact(mass: Floats, at: int, targets: Ints, weights: Floats, stac
 @kernel
 def _solve(
     chain: Chain, beta: float, z: float, nodes: Floats, errors: Floats
-) -> tuple[Switch, int]:
-    """Solve one grid, and charge the error to its cells. Also returns the size of the factors."""
+) -> tuple[float, float, float, int]:
+    """Solve one grid, and charge the error to its cells. Returns a `Switch` and its entries."""
     n = len(nodes)
     at = locate(nodes, z, n // 2)[0]
     targets, weights, sums = np.zeros((n, 6), np.int64), np.zeros((n, 6)), np.zeros((3, n))
@@ -129,48 +141,37 @@ def _solve(
             if moves.cell[outcome, i] == at - 1:
                 source -= flows[outcome, i] * moves.share[outcome, i]
         before = after
-    caution = 1 + 100 / n  # a coarse grid blurs V, which hides some of its bends
+    # A coarse grid blurs V, which hides some of its bends: the more, the slower the chain forgets.
+    caution = 1.1 + min(3 / (1 - beta * abs(chain.p00 - chain.p10)), 150) / n
     error = caution * charge(errors, nodes, column, moves, flows)
     if error < found.rounding:  # a finer grid would gain nothing
         for i in range(n - 1):
             errors[0, i] = 0.0
-    return Switch(found.subsidy, 1 / source, error + found.rounding), len(factors.entries)
+    return found.subsidy, 1 / source, error + found.rounding, len(factors.entries)
 
 
 @kernel
-def _refine_for(
-    chain: Chain, beta: float, z: float, tol: float, base: Floats, most_entries: int
-) -> Switch:
-    """Refine the nodes `base` until the index of z, strictly between 0 and 1, meets `tol`."""
-    count = len(base)
-    nodes, size = np.empty(3 * count + 1), 0
-    for j in range(count):
-        if j > 0 and base[j - 1] < z <= base[j]:
-            nodes[size], size = z, size + 1
-        if abs(base[j] - z) > _APART or j == 0 or j == count - 1:
-            nodes[size], size = base[j], size + 1
-    queue = np.empty((2, 2 * count + 4))
-    for forwards in range(2):  # V and Φ bend most at these beliefs
-        size = _add_heaviest(chain, beta, z, forwards > 0, count, nodes, size, queue)
-    nodes = nodes[:size]
-    while True:
-        errors = np.zeros((3, len(nodes) - 1))
-        switch, entries = _solve(chain, beta, z, nodes, errors)
-        if not switch.error > tol:
-            return switch
-        finer = refine(nodes, errors, 2 * switch.error / tol, most_entries / entries)
-        if len(finer) == len(nodes):
-            return switch
-        nodes = finer
-
-
-@kernel
-def solve_on_grids(
+def _refine_each(
     chain: Chain, beta: float, thresholds: Floats, tol: float, base: Floats, most_entries: int
 ) -> Floats:
-    """The rows of a `Switch`, with a column for each threshold."""
     table = np.empty((3, len(thresholds)))
+    room, queue = np.empty(3 * len(base) + 3), np.empty((2, 2 * len(base) + 4))
     for i in range(len(thresholds)):
-        switch = _refine_for(chain, beta, thresholds[i], tol, base, most_entries)
-        table[0, i], table[1, i], table[2, i] = switch
+        nodes, size = room[: _add_heaviest(chain, beta, thresholds[i], base, room, queue)], 0
+        while len(nodes) > size:
+            size, errors = len(nodes), np.zeros((3, len(nodes) - 1))
+            table[0, i], table[1, i], error, entries = _solve(
+                chain, beta, thresholds[i], nodes, errors
+            )
+            table[2, i] = max(error, tol / 4)  # a small estimate is the likeliest to be too low
+            if error > tol:
+                nodes = refine(nodes, errors, 2 * error / tol, most_entries / entries)
     return table
+
+
+def solve_on_grids(
+    chain: Chain, beta: float, thresholds: Floats, tol: float, most_entries: int = MAX_ENTRIES
+) -> Floats:
+    """The rows of a `Switch`, with a column for each threshold strictly between 0 and 1."""
+    base = first_nodes(chain, int(min(1.1 * tol ** (-1 / 3), 100)) + 1)
+    return _refine_each(chain, beta, thresholds, tol, base, most_entries)

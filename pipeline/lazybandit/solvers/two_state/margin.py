@@ -13,11 +13,12 @@ import numpy as np
 from lazybandit.compiled import Bools, Floats
 from lazybandit.model.beliefs import Chain
 from lazybandit.solvers.two_state.cycles import BESIDE, LETTERS, find_cycles
-from lazybandit.solvers.two_state.thresholds import WORK, exact_thresholds, grid_thresholds
+from lazybandit.solvers.two_state.grid_index import solve_on_grids
+from lazybandit.solvers.two_state.thresholds import WORK, exact_thresholds
 
 _EVEN = np.arange(257) / 256
 _ZOOMS, _ZOOM = 2, np.arange(1, 32) / 32
-_ROUGH_TOL = 1e-3
+_ROUGH_TOL, _WIDE = 1e-3, 0.1
 _ROUGH_ENTRIES, _FINE_ENTRIES = 20_000, 300_000  # of a grid's factors, which bound the time
 
 
@@ -34,7 +35,7 @@ def find_margin(chain: Chain, beta: float, tol: float) -> Margin:
     thresholds = np.unique(np.concatenate(parts).clip(0, 1))
     bases = np.searchsorted(thresholds, following.clip(0, 1))
 
-    gap = min(2 * math.sqrt(tol), 0.1)  # a grid is costly, so a loose tolerance takes fewer
+    gap = min(2 * math.sqrt(tol), _WIDE)  # a grid is costly, so a loose tolerance takes fewer
     work = exact_thresholds(chain, beta, thresholds, skip=min(gap / 2, width / 16))[WORK]
     rough = np.isnan(work)
     if rough.any():
@@ -43,11 +44,18 @@ def find_margin(chain: Chain, beta: float, tol: float) -> Margin:
         needed = bases[rough[bases] & (factors < 1)]
         work[needed] = exact_thresholds(chain, beta, thresholds[needed])[WORK]  # if only skipped
         rough = np.isnan(work)
-        chosen = [*needed[rough[needed]], *_spread(thresholds, rough, gap)]
-        found = grid_thresholds(chain, beta, thresholds[chosen], _ROUGH_TOL, _ROUGH_ENTRIES)
-        work[chosen] = found[WORK]
     dips = np.ones(len(thresholds))  # from g at a threshold to the least g beside it
     np.minimum.at(dips, bases, factors)
+
+    def solve_roughly(chosen: list[int]) -> None:
+        found = solve_on_grids(chain, beta, thresholds[chosen], _ROUGH_TOL, _ROUGH_ENTRIES)
+        work[chosen] = found[WORK]
+
+    if rough.any():  # a few far apart first, and then more where g comes near its least
+        solve_roughly([*np.flatnonzero(rough & (dips < 1)), *_spread(thresholds, rough, _WIDE)])
+        known = ~np.isnan(work)
+        near = np.interp(thresholds, thresholds[known], work[known]) < 3 * np.nanmin(dips * work)
+        solve_roughly(_spread(thresholds, near & ~known, gap))
 
     solved = ~np.isnan(work)
     thresholds, dips, rough, work = thresholds[solved], dips[solved], rough[solved], work[solved]
@@ -58,22 +66,16 @@ def find_margin(chain: Chain, beta: float, tol: float) -> Margin:
     # A grid is refined for the subsidy, and leaves g less exact. So the lowest g gets a finer one.
     while rough[at := int((dips * work).argmin())]:
         finer = max(tol / 30, min(tol, 1e-5))
-        work[at] = grid_thresholds(chain, beta, thresholds[[at]], finer, _FINE_ENTRIES)[WORK, 0]
+        work[at] = solve_on_grids(chain, beta, thresholds[[at]], finer, _FINE_ENTRIES)[WORK, 0]
         rough[at] = False
     least = min(dips[at] * work[at], _zoom(chain, beta, thresholds, int(work.argmin())))
     return Margin(float(least), resolution)
 
 
 def _spread(thresholds: Floats, unsolved: Bools, gap: float) -> list[int]:
-    """Few enough of the unsolved thresholds, so that none of the gaps left is much over `gap`."""
-    chosen, last = [], 0.0
-    points, left = thresholds.tolist(), unsolved.tolist()
-    for i in range(len(points) - 1):
-        if left[i] and points[i + 1] - last <= gap:
-            continue
-        if left[i]:
-            chosen.append(i)
-        last = points[i]
+    """The first unsolved threshold in each stretch of the length `gap`."""
+    left = np.flatnonzero(unsolved)
+    chosen: list[int] = left[np.diff(thresholds[left] // gap, prepend=-1) > 0].tolist()
     return chosen
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from lazybandit.compiled import Floats, inner_kernel
 from lazybandit.model.beliefs import Chain
 from lazybandit.solvers.two_state.controller import MAX_CUTS, solve_controller
-from lazybandit.solvers.two_state.grid import MAX_ENTRIES, first_nodes
 from lazybandit.solvers.two_state.grid_index import solve_on_grids
 
 SUBSIDY, WORK, ERROR = range(3)
@@ -34,16 +33,8 @@ def exact_thresholds(chain: Chain, beta: float, thresholds: Floats, skip: float 
     return table
 
 
-def grid_thresholds(
-    chain: Chain, beta: float, thresholds: Floats, tol: float, most_entries: int = MAX_ENTRIES
-) -> Floats:
-    """For thresholds strictly between 0 and 1."""
-    base = first_nodes(chain, int(min(1.3 * tol ** (-1 / 3), 100)) + 1)
-    return solve_on_grids(chain, beta, thresholds, tol, base, most_entries)
-
-
 def solve_thresholds(chain: Chain, beta: float, thresholds: Floats, tol: float) -> Floats:
     table = exact_thresholds(chain, beta, thresholds)
     if (left := np.isnan(table[SUBSIDY])).any():
-        table[:, left] = grid_thresholds(chain, beta, thresholds[left], tol)
+        table[:, left] = solve_on_grids(chain, beta, thresholds[left], tol)
     return table
