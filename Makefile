@@ -37,11 +37,16 @@ paper: install
 	$(BIN)/python -m lazybandit.report.paper outputs/reproduction reports/paper
 
 conjecture: install
-	$(BIN)/lazybandit sweep conjecture
-	$(BIN)/lazybandit search states=2 out=outputs/search-2
-	$(BIN)/lazybandit search states=3 out=outputs/search-3
-	$(BIN)/python -m lazybandit.report.conjecture outputs/conjecture.zarr \
-	    outputs/search-2 outputs/search-3 reports/conjecture
+	$(BIN)/lazybandit sweep conjecture margin=false refresh=true
+	$(BIN)/lazybandit sweep boundary refresh=true report=null
+	$(BIN)/lazybandit search states=2
+	for k in 1 3 9; do \
+	    $(BIN)/lazybandit search K=$$k beta=0.997,0.9993 p00=1e-5,0.99999 p10=1e-5,0.99999 \
+	        restarts=8 evaluations=24000 seed=$$k out=outputs/search-2-K$$k || exit; \
+	done
+	$(BIN)/lazybandit search states=3 restarts=6 evaluations=18000
+	$(BIN)/python -m lazybandit.report.conjecture outputs/conjecture.zarr outputs/boundary.zarr \
+	    outputs/search-2 outputs/search-2-K* outputs/search-3 reports/conjecture
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("lazybandit needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
