@@ -19,5 +19,6 @@ arms:
   - {name: steady, count: 4, rest_p00: 0.5, rest_p10: 0.1, p00: 0.4, p10: 0.08}
   - {name: lapsed, count: 4, rest_p00: 0.97, rest_p10: 0.1, p00: 0.88, p10: 0.07}
 compute: [index, indexability, bound, policies]
-policies: [whittle, myopic, uniform_random, round_robin]
+# A call changes nothing today, so myopic sees only ties and always calls the same patients.
+policies: [whittle, lagrangian, myopic, uniform_random, round_robin]
 sessions: 50

@@ -1,5 +1,6 @@
 # How fast does each policy approach the bound as the bandit grows? A fifth of the M arms are
-# played. A play of a slow arm earns less now, and tells more about later sessions.
+# played. A play of a slow arm earns less now, and tells more about later sessions. Whittle's
+# discounted gap levels off. Its gap in the long-run average keeps falling: try beta=1 stderr=0.002.
 let:
   M: [5, 10, 20, 50, 100, 200, 500, 1000]
 plays: M // 5
