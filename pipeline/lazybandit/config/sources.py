@@ -14,6 +14,7 @@ from lazybandit.experiment import keys
 from lazybandit.files.values import MAX_DEPTH
 from lazybandit.files.yaml import read_yaml
 
+MAX_BASES = 1000
 GROUPS = ("cluster", "policy", "quantity")  # the folders of a config folder
 # How deep a mapping is merged with an earlier one. Any other value is replaced whole, so that
 # {low, high} never blends into {start, stop, num}.
@@ -74,8 +75,8 @@ def layers(
             )
         elif base := _base(item, [here, *folders], within, place):
             found += layers(base, folders, within)
-        if len(found) > 1000:
-            raise InputError(f"{place}defaults name more than the limit of 1,000 files.")
+        if len(found) > MAX_BASES:
+            raise InputError(f"{place}defaults name more than the limit of {MAX_BASES:,} files.")
     return found
 
 
@@ -103,10 +104,8 @@ def read_sweep(source: Path | Mapping[str, Any], config_dir: Path | None = None)
         own = _nested(layer)
         rebase_paths(own, folder, ("arms", "cases", "store", "report"))
         rebase_paths(own.get("cluster", {}), folder, clusters.PATH_KEYS)
-        # Dotted keys may reach into what a base has given, as `arms.1.count: 9` does.
-        overlay(data, {key: value for key, value in own.items() if "." not in str(key)})
-        for key in (key for key in own if "." in str(key)):
-            data[key] = own[key]
+        # Dotted keys come last. They may reach into a base's value, as `arms.1.count: 9` does.
+        overlay(data, {key: own[key] for key in sorted(own, key=lambda key: "." in str(key))})
     return data
 
 

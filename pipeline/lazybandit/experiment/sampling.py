@@ -29,7 +29,7 @@ def sampled(ranges: Mapping[str, Range], seed: int, samples: range) -> dict[str,
 
 def drawn(span: Range, seed: int, instance: int, item: str, copy: int, key: str) -> float:
     """The value that one copy of an item draws for a parameter."""
-    return span.draw((_hash(seed, instance, copy, key, item) % 2**52 + 0.5) / 2**52)
+    return float(span.at((_hash(seed, instance, copy, key, item) % 2**52 + 0.5) / 2**52))
 
 
 def _hash(*parts: object) -> int:

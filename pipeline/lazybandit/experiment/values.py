@@ -10,13 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from lazybandit.compiled import Floats
 from lazybandit.errors import InputError
 from lazybandit.experiment import keys
 from lazybandit.experiment.factors import Axis
 from lazybandit.experiment.formulas import WORKING, Formula, flat_name, rounded
 from lazybandit.files.values import scalar
-from lazybandit.model import checks
 from lazybandit.model.kinds import plain
 from lazybandit.model.parameters import Parameter
 
@@ -41,18 +39,11 @@ class Range:
     high: float
     scale: str = "linear"
 
-    def at(self, shares: Floats) -> Floats:
+    def at(self, shares: Any) -> Any:
         """The values that lie these shares of the way from `low` to `high`."""
-        result: Floats = np.clip(self._unclipped(shares), self.low, self.high)
-        return result
-
-    def draw(self, share: float) -> float:
-        """The same for one share, without the cost of an array."""
-        return min(max(float(self._unclipped(share)), self.low), self.high)
-
-    def _unclipped(self, shares: Any) -> Any:
         forth, back = _SCALES[self.scale]
-        return back(forth(self.low) * (1 - shares) + forth(self.high) * shares)
+        values = back(forth(self.low) * (1 - shares) + forth(self.high) * shares)
+        return np.minimum(np.maximum(values, self.low), self.high)
 
 
 VARYING = (Axis, Range, Formula)
@@ -195,8 +186,6 @@ def _finite(key: str, value: object, check: Check) -> float:
 
 
 def range_of(key: str, value: Mapping[str, Any], check: Check) -> Range:
-    if check in (checks.transitions, checks.whole):
-        raise InputError(f"{key} is a whole number, so it cannot be sampled. List its values.")
     given = _complete(key, keys.section(key, value, _SAMPLED), _SAMPLED[:2])
     low, high = (float(_finite(f"{key}.{end}", given[end], check)) for end in _SAMPLED[:2])
     scale = keys.word(f"{key}.scale", given.get("scale", "linear"), _SCALES)
