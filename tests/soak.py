@@ -24,10 +24,10 @@ from tests.sweeps import assert_same
 MAIN = """
 from lazybandit import cli
 from lazybandit.store import layout
-layout.CHUNK_CELLS = 32
+layout.CHUNK_CELLS = 64
 raise SystemExit(cli.main())
 """
-SWEEP = ("sweep", "demo", "beta=0.9", "stderr=0.01", "report=null", "cluster.workers=3")
+SWEEP = ("sweep", "demo", "margin=false", "stderr=0.01", "report=null", "cluster.workers=3")
 LOG = Path("run.log")
 DAMAGES = {
     "cut short": lambda path, data: path.write_bytes(data[: len(data) // 2]),
@@ -123,7 +123,7 @@ def disturb(store, rng, done, kills):
             if not (workers := run.workers()):
                 continue
             with suppress(psutil.NoSuchProcess, FileNotFoundError):
-                match rng.choices(["run", "worker", "stop", "chunk"], [1, 4, 1, 1])[0]:
+                match rng.choices(["run", "worker", "stop", "chunk"], [1, 7, 2, 2])[0]:
                     case "run":
                         run.kill()
                         run = Run(store)

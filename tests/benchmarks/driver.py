@@ -6,11 +6,13 @@ forked from one process, so that they share its memory. As a program, this modul
 
 import asyncio
 import gc
+import logging
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import traceback
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,7 +36,7 @@ class Sleep:
     version = 1
 
     def variables(self, experiment):
-        draw = lb.Dimension("draw", "draw", np.arange(128))
+        draw = lb.Dimension("draw", "draw", range(128))
         return [lb.Variable("slept", "seconds asleep"), lb.Variable("noise", "1 kB", (draw,))]
 
     def compute(self, cell):
@@ -61,8 +63,8 @@ def cluster(folder, workers, processes):
     ):
         words = (spec.scheduler_address, key, processes, workers // processes)
         command = [sys.executable, "-m", __spec__.name, *map(str, words)]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL):
-            client.wait_for_workers(workers, timeout=60 + workers)
+        with subprocess.Popen(command, stdin=subprocess.PIPE):
+            client.wait_for_workers(workers, timeout=600)
             yield client
 
 
@@ -86,12 +88,15 @@ def serve(address, key, processes, each):
         await asyncio.to_thread(sys.stdin.read)
 
     dask.config.set(common.WORKER_SETTINGS)
+    logging.disable()
     gc.freeze()
     waiting, started = os.pipe()
     for _ in range(int(processes)):
         if not os.fork():
             try:
                 asyncio.new_event_loop().run_until_complete(work())
+            except Exception:
+                traceback.print_exc()
             finally:
                 os.write(started, b".")
                 os._exit(0)

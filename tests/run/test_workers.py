@@ -1,6 +1,8 @@
 """A worker that is paused, stopped or hung costs seconds, and batches grow with the cluster."""
 
+import heapq
 import os
+import queue
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -140,28 +142,52 @@ def test_calls_end_in_any_order_and_pass_on_their_errors(cluster):
         list(dispatch.map_unordered(cluster, pow, [(2, 1), (0, -1)]))
 
 
-@pytest.mark.parametrize(("workers", "seconds"), [(2, 1), (200, 6), (1000, 30)])
-def test_batches_grow_with_the_cluster(monkeypatch, workers, seconds):
-    sizes = []
+class SimulatedCluster:
+    """Stands for the clock, the connection and the queue of answers. A cell takes 100 ms, and the
+    scheduler, which handles one task at a time, needs 10 ms for each."""
 
-    class Instant:
-        """Workers on which each cell claims to have taken 10 ms."""
+    def __init__(self, workers):
+        self.now = self.scheduler_free = 0.0
+        self.free = dict.fromkeys(map(str, range(workers)), 0.0)
+        self.running, self.answers, self.cells = [], [], 0
 
-        def __init__(self, client):
-            pass
+    def monotonic(self):
+        return self.now
 
-        def workers(self):
-            return [dict.fromkeys(map(str, range(workers)), 1)] * 2
+    def workers(self):
+        return [dict.fromkeys(self.free, 1)] * 2
 
-        def submit(self, batch, worker, done):
-            sizes.append(len(batch))
-            done(remote.Answer(batch, 0.01 * len(batch)))
-            return lambda: None
+    def submit(self, batch, worker, done):
+        self.scheduler_free = max(self.scheduler_free, self.now) + 0.01
+        self.free[worker] = max(self.free[worker], self.scheduler_free) + 0.1 * len(batch)
+        self.cells += len(batch)
+        answer = remote.Answer(batch, 0.1 * len(batch))
+        heapq.heappush(self.running, (self.free[worker], worker, answer, done))
+        return lambda: None
 
-    monkeypatch.setattr(remote, "Connection", Instant)
-    cells = range(workers * seconds * 3000)
+    def put(self, answer):
+        self.answers.append(answer)
+
+    def qsize(self):
+        return sum(end <= self.now for end, *_ in self.running[:1])
+
+    def get(self, timeout=0):
+        if not self.running or self.running[0][0] > self.now + timeout:
+            self.now += timeout
+            raise queue.Empty
+        end, _, answer, done = heapq.heappop(self.running)
+        self.now = max(self.now, end)
+        done(answer)
+        return self.answers.pop()
+
+
+@pytest.mark.parametrize(("workers", "seconds"), [(2, 10), (200, 60), (1000, 240)])
+def test_batches_grow_so_that_a_large_cluster_stays_busy(monkeypatch, workers, seconds):
+    simulated, cells = SimulatedCluster(workers), range(workers * seconds * 10)
+    monkeypatch.setattr(remote, "Connection", lambda _: simulated)
+    monkeypatch.setattr(dispatch, "time", simulated)
     loop = dispatch._Loop(None, [cells], len(cells), lambda batch, _: batch, 1, len)
+    loop._answers = simulated
     parts = sorted((b for ended in loop.rounds() for b, _ in ended), key=lambda b: b.start)
-    assert [part.start for part in parts[1:]] == [part.stop for part in parts[:-1]]
-    assert sum(sizes) == len(cells)
-    assert max(sizes) == pytest.approx(100 * seconds, abs=1)
+    assert [0, *(part.stop for part in parts)] == [*(part.start for part in parts), len(cells)]
+    assert seconds / simulated.now > 0.9

@@ -116,7 +116,7 @@ class _Worker:
 class _Task:
     part: _Part
     worker: _Worker
-    sent: float = field(default_factory=time.monotonic)
+    sent: float
     cancel: Callable[[], object] = field(init=False)
 
 
@@ -247,7 +247,7 @@ class _Loop:
         return _Part(part.batch[:size])
 
     def _submit(self, part: _Part, worker: _Worker) -> None:
-        task = part.latest = _Task(part, worker)
+        task = part.latest = _Task(part, worker, time.monotonic())
         task.cancel = self._remote.submit(
             self._pack(part.batch, self._seconds),
             worker.address,
