@@ -227,3 +227,20 @@ def test_errors_are_not_understated_where_rare_events_carry_them(chance):
     exact = exact_myopic(arms, 0.9)[0]
     runs = [lb.evaluate_policy(arms, "myopic", 0.9, seed=s, sessions=1) for s in range(40)]
     assert max(abs(run.value - exact) / run.stderr for run in runs) < 4
+
+
+def test_a_value_does_not_depend_on_the_policies_before_it():
+    """A ranking that repeats an earlier one's choices takes its result. The others must not."""
+    outcomes = set()
+    for p00, p10 in itertools.product((0.15, 0.55, 0.85), (0.15, 0.25)):
+        arms = [lb.Arm(p00, p10, 0.2, 0.8, K=2)] + [lb.Arm(0.7, 0.2, 0.2, 0.8, K=2)] * 4
+        together = evaluate_policies(arms, RANKED, 0.9, sessions=50)
+        outcomes.add(len({found.value for found in together.values()}))
+        for policy, found in together.items():
+            lb.evaluate_policy(arms[:2], "round_robin", 0.9)  # only the last bandit is remembered
+            alone = lb.evaluate_policy(arms, policy, 0.9, sessions=50)
+            assert (alone.value, alone.stderr) == (found.value, found.stderr)
+            assert (alone.reward_curve == found.reward_curve).all()
+            found.reward_curve[:] = 0
+    assert 1 in outcomes
+    assert max(outcomes) > 1

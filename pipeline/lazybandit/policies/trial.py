@@ -2,8 +2,9 @@
 
 import hashlib
 import math
+from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -38,7 +39,10 @@ def _pace(arm: Any) -> tuple[float, float]:
     The events are a signal, an absence, and entering a state by the likeliest way to it.
     """
     move, signal, _, _, (played, rested, absent) = dynamics = dynamics_of(arm)
-    memories = np.abs(np.linalg.eigvals((*move, (move[0] + move[1]) / 2))).ravel().tolist()
+    if arm.states == 2:
+        memories = [abs(p00 - p10) for (p00, _), (p10, _) in move.tolist()]
+    else:
+        memories = np.abs(np.linalg.eigvals((*move, move.mean(axis=0)))).ravel().tolist()
     chances = (move * (1 - np.eye(arm.states))).max(axis=1).ravel().tolist()
     chances += signal[PLAYING].max(axis=0).tolist()
     if not dynamics.always_available:
@@ -46,6 +50,12 @@ def _pace(arm: Any) -> tuple[float, float]:
         chances += [1 - played, 1 - rested, absent]
     memory = max((memory for memory in memories if memory < 1 - 1e-12), default=0.0)
     return memory, min(chance for chance in chances if chance > 1e-9)
+
+
+def _copied(result: PolicyValue) -> PolicyValue:
+    """So that a caller may change its arrays."""
+    arrays = result.choice_fraction.copy(), result.reward_curve.copy(), result.noise.copy()
+    return PolicyValue(result.value, result.stderr, result.converged, *arrays)
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,9 @@ class Trial:
     seed: int
     horizon: int
     sessions: int
+    traces: deque[tuple[two_state.Trace, PolicyValue]] = field(
+        default_factory=lambda: deque(maxlen=3)
+    )
 
     def evaluate(self, name: str, policy: AnyPolicy) -> PolicyValue:
         try:
@@ -105,10 +118,13 @@ class Trial:
 
     def _compiled(self, priority: Tables, drawn: bool) -> PolicyValue:
         tie, plays = self._tie(ranges(priority)), self.true.plays
-        if self.always_available and not drawn:
+        if repeatable := self.always_available and not drawn:
             fixed = two_state.fixed_choice(self.split.models[ASSUMED], priority, tie, plays)
             if fixed is not None:
                 return self._open_loop(fixed)
+            for trace, result in tuple(self.traces):  # good rankings often choose alike
+                if two_state.follows(trace, priority, tie):
+                    return _copied(result)
         if drawn:
             control, gains = self.random_play
             arms = self.split.two_state_arms(control)
@@ -116,7 +132,11 @@ class Trial:
         else:
             arms, gain = self.two_state_arms, np.empty((0, 2))
         ranked = two_state.Ranked(arms, priority, tie, gain, self.beta, plays, self.key)
-        return self._sample(ranked.simulator())
+        trace = two_state.Trace.empty(len(self.true.arms), plays)
+        result = self._sample(ranked.simulator(trace))
+        if repeatable:
+            self.traces.append((trace, _copied(result)))
+        return result
 
     def _in_general(self, player: general.Player, control: Control) -> PolicyValue:
         groups = self.split.groups(control)
@@ -199,7 +219,6 @@ class Trial:
         arms, plays, copies = len(self.true.arms), self.true.plays, self.copies
         mixing = 1 / (1 - max(_pace(arm)[0] for arm in copies))
         rarest = min(_pace(arm)[1] * max(plays * len(copies[arm]) / arms, 1) for arm in copies)
-        lowest, highest = self.true.reward_limits()
-        return sampling.Goal(
-            self.beta, self.stderr, self.sessions, arms, highest - lowest, mixing, rarest
-        )
+        rewards = [reward for arm in copies for reward in rewards_of(arm)]
+        width = max(rewards) - min(rewards)
+        return sampling.Goal(self.beta, self.stderr, self.sessions, arms, width, mixing, rarest)

@@ -184,7 +184,7 @@ class _Sample:
         goal, block = self.goal, BATCHES * self.worth
         wanted = max(_LEAST, min(_RARE_EVENTS / goal.rarest, _MOST_FOR_RARE)) / block
         trusted = max(_MOST_IN_DOUBT / block, 2 * wanted)
-        parts: list[list[Floats]] = []
+        mixed: Tally | None = None
         left, allowed = 1.0, 0.0  # `left` is the weight that later sizes will get
         while True:
             self._grow(wanted)
@@ -200,13 +200,13 @@ class _Sample:
             if too_short or self.blocks >= self.most or abs(bias) > goal.stderr / 2:
                 stop = 1.0
             allowed += left * stop * allowance
-            if stop == 1 and (too_short or not parts):
+            if stop == 1 and (too_short or mixed is None):
                 return self._result(self.tally, found, allowed), too_short
             if stop > 0:
-                parts.append([left * stop / self.blocks * array for array in self.tally])
-            if stop == 1:
-                mixed = Tally(*(np.sum(arrays, axis=0) for arrays in zip(*parts, strict=True)))
-                return self._result(mixed, self._estimate(mixed, estimator), allowed), False
+                weight, earlier = left * stop / self.blocks, mixed or [0] * len(self.tally)
+                mixed = Tally(*(a + weight * b for a, b in zip(earlier, self.tally, strict=True)))
+                if stop == 1:
+                    return self._result(mixed, self._estimate(mixed, estimator), allowed), False
             left *= 1 - stop
             # Skip only sizes at which sampling could hardly stop.
             wanted = self.blocks * min(max(stderr / goal.stderr, excess**0.5) / 1.2, 1e6) ** 2

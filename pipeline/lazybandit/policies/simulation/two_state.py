@@ -36,6 +36,7 @@ from lazybandit.policies.tables import (
 
 P00, P10, RHO0, RHO1, SHIFT, MEMORY, R0, R1, REST_R0, REST_R1 = range(10)
 AFTER_PLAY, AFTER_REST, AFTER_ABSENCE, START, NUMBER = range(10, 15)
+_MOST_TRACED = 160_000  # beliefs; larger samples seldom agree in every choice
 
 
 def model_of(bandit: Bandit, numbers: Sequence[int]) -> Floats:
@@ -178,6 +179,20 @@ def advance(arms: Arms, state: State, chosen: Ints) -> None:
             results[SURPRISE, p] += (there - chance) * lost
 
 
+class Trace(NamedTuple):
+    """The assumed beliefs and the choices of a sample, in each session of each block that fits."""
+
+    beliefs: Floats  # [session, arm, path]
+    chosen: Ints  # [session, play, path]
+    sessions: Ints  # one entry, which counts those that did not fit too
+
+    @classmethod
+    def empty(cls, arms: int, plays: int) -> "Trace":
+        room = _MOST_TRACED // (arms * BATCHES)
+        chosen = np.empty((room, plays, BATCHES), np.int64)
+        return cls(np.empty((room, arms, BATCHES)), chosen, np.zeros(1, np.int64))
+
+
 class Ranked(NamedTuple):
     """A ranking of two-state arms."""
 
@@ -189,9 +204,45 @@ class Ranked(NamedTuple):
     plays: int
     key: np.uint64
 
-    def simulator(self) -> Simulator:
+    def simulator(self, trace: Trace) -> Simulator:
         state = State.empty(self.arms, self.plays, BATCHES)
-        return partial(_simulate, self, state, state.acks.copy(), state.work[2].ravel())
+        return partial(_simulate, self, trace, state, state.acks.copy(), state.work[2].ravel())
+
+
+def follows(trace: Trace, priority: Tables, tie: float) -> bool:
+    """Whether a ranking of arms that are always there makes every choice in the trace."""
+    work, chosen = np.empty((2, *trace.beliefs.shape[1:])), np.empty(trace.chosen.shape[1:], int)
+    fits = trace.sessions[0] <= len(trace.chosen)
+    return bool(fits and _follows(trace, priority, tie, work[0], chosen, work[1].ravel()))
+
+
+@inner_kernel
+def _follows(
+    trace: Trace, priority: Tables, tie: float, work: Floats, chosen: Ints, scratch: Floats
+) -> bool:
+    for session in range(trace.sessions[0]):
+        look_up_all(priority, trace.beliefs[session], work)
+        choose_highest(work, tie, chosen, scratch)
+        differences = 0
+        for k in range(len(chosen)):
+            for p in range(BATCHES):
+                differences += chosen[k, p] != trace.chosen[session, k, p]
+        if differences:
+            return False
+    return True
+
+
+@inner_kernel
+def _record(trace: Trace, beliefs: Floats, chosen: Ints) -> None:
+    session = trace.sessions[0]
+    trace.sessions[0] = session + 1
+    if session < len(trace.chosen):
+        for m in range(len(beliefs)):
+            for p in range(BATCHES):
+                trace.beliefs[session, m, p] = beliefs[m, p]
+        for k in range(len(chosen)):
+            for p in range(BATCHES):
+                trace.chosen[session, k, p] = chosen[k, p]
 
 
 @inner_kernel
@@ -215,6 +266,7 @@ def _choose(ranked: Ranked, state: State, chosen: Ints, scratch: Floats) -> None
 @inner_kernel
 def _simulate(
     ranked: Ranked,
+    trace: Trace,
     state: State,
     chosen: Ints,
     scratch: Floats,
@@ -248,6 +300,7 @@ def _simulate(
                 for p in range(BATCHES):
                     results[REWARD, p] = results[SURPRISE, p] = 0.0
                 _choose(ranked, state, chosen, scratch)
+                _record(trace, state.beliefs[-1], chosen)
                 advance(arms, state, chosen)
                 reward = surprise = 0.0
                 for p in range(BATCHES):
