@@ -2,8 +2,7 @@
 
 import hashlib
 import math
-from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -69,9 +68,7 @@ class Trial:
     seed: int
     horizon: int
     sessions: int
-    traces: deque[tuple[two_state.Trace, PolicyValue]] = field(
-        default_factory=lambda: deque(maxlen=3)
-    )
+    traces: list[tuple[two_state.Trace, PolicyValue]] = field(default_factory=list)
 
     def evaluate(self, name: str, policy: AnyPolicy) -> PolicyValue:
         try:
@@ -122,7 +119,7 @@ class Trial:
             fixed = two_state.fixed_choice(self.split.models[ASSUMED], priority, tie, plays)
             if fixed is not None:
                 return self._open_loop(fixed)
-            for trace, result in tuple(self.traces):  # good rankings often choose alike
+            for trace, result in self.traces:  # good rankings often choose alike
                 if two_state.follows(trace, priority, tie):
                     return _copied(result)
         if drawn:
@@ -132,9 +129,9 @@ class Trial:
         else:
             arms, gain = self.two_state_arms, np.empty((0, 2))
         ranked = two_state.Ranked(arms, priority, tie, gain, self.beta, plays, self.key)
-        trace = two_state.Trace.empty(len(self.true.arms), plays)
+        trace = next(self.spare_traces, None) if repeatable else None
         result = self._sample(ranked.simulator(trace))
-        if repeatable:
+        if trace:
             self.traces.append((trace, _copied(result)))
         return result
 
@@ -158,6 +155,10 @@ class Trial:
     @cached_property
     def split(self) -> Split:
         return Split([self.true] if self.assumed == self.true else [self.true, self.assumed])
+
+    @cached_property
+    def spare_traces(self) -> Iterator[two_state.Trace]:
+        return iter(two_state.empty_traces(3, len(self.true.arms), self.true.plays))
 
     @cached_property
     def control(self) -> Control:

@@ -186,11 +186,13 @@ class Trace(NamedTuple):
     chosen: Ints  # [session, play, path]
     sessions: Ints  # one entry, which counts those that did not fit too
 
-    @classmethod
-    def empty(cls, arms: int, plays: int) -> "Trace":
-        room = _MOST_TRACED // (arms * BATCHES)
-        chosen = np.empty((room, plays, BATCHES), np.int64)
-        return cls(np.empty((room, arms, BATCHES)), chosen, np.zeros(1, np.int64))
+
+def empty_traces(count: int, arms: int, plays: int) -> list[Trace]:
+    """In one piece, which the allocator keeps for the next bandit. New pages would cost more."""
+    room = _MOST_TRACED // (arms * BATCHES)
+    beliefs = np.empty((count, room, arms, BATCHES))
+    chosen = np.empty((count, room, plays, BATCHES), np.int64)
+    return list(map(Trace, beliefs, chosen, np.zeros((count, 1), np.int64)))
 
 
 class Ranked(NamedTuple):
@@ -204,8 +206,9 @@ class Ranked(NamedTuple):
     plays: int
     key: np.uint64
 
-    def simulator(self, trace: Trace) -> Simulator:
+    def simulator(self, trace: Trace | None) -> Simulator:
         state = State.empty(self.arms, self.plays, BATCHES)
+        trace = trace or Trace(state.beliefs[:0], state.acks[None][:0], np.zeros(1, np.int64))
         return partial(_simulate, self, trace, state, state.acks.copy(), state.work[2].ravel())
 
 
