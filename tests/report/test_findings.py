@@ -115,7 +115,7 @@ def test_a_map_of_one_colour_becomes_a_line(tmp_path):
         "All 4 distinct arms are proved indexable (by a theorem)."
     )
     assert "verdicts" not in [figure.name for figure in page.figures]
-    assert any("every tile is “proved by a theorem”" in line for line in page.sections[0].points)
+    assert any("every tile is “proved indexable" in line for line in page.sections[0].points)
 
 
 def test_older_results_are_counted_with_a_warning(tmp_path):

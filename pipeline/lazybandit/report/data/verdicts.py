@@ -19,7 +19,7 @@ VARIABLES = ("verdict", "proved_by", "slack", "margin", "threshold_policy", "res
 LISTED = 10  # rows in a table of arms
 MOST_WITNESSES = 100
 # An arm's outcome is its place here, from the best to the worst.
-OUTCOMES = ["proved by a theorem", "proved by an enclosure", "only consistent"]
+OUTCOMES = ["proved indexable (theorem)", "proved indexable (enclosure)", "only consistent"]
 OUTCOMES += ["undecided", "violated"]
 THEOREM, ENCLOSURE, CONSISTENT, UNDECIDED, VIOLATED = range(len(OUTCOMES))
 
