@@ -108,7 +108,7 @@ def _obey(folder, words, chunk_cells, die_at):
     changes = []
 
     def watch(event, arguments):
-        if event in ("os.rename", "os.remove"):
+        if event in ("os.rename", "os.remove") and "lease" not in str(arguments[0]):
             if len(changes) == die_at:
                 os.kill(os.getpid(), signal.SIGKILL)
             changes.append([event, str(arguments[0])])

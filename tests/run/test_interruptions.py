@@ -85,6 +85,28 @@ def test_kills_between_the_file_changes_of_an_extension(sweep, launcher, shared)
         assert_tidy()
 
 
+def test_kills_while_a_refresh_replaces_results(sweep, launcher, shared):
+    file, other = small(K=3, p00=0.1, compute="bound"), ("initial_beliefs=0.9", "refresh=true")
+    sweep(file, *other, f"store={WHOLE}")
+    sweep(file, "store=before.zarr")
+    shutil.copytree("before.zarr", STORE)
+    launcher.start("sweep", file, *other, *shared)
+    assert launcher.wait() == 0
+    changes = json.loads(Path("changes.json").read_text())
+    in_place = [at for at, (_, path) in enumerate(changes) if f"{STORE}/" in path]
+    either = [lb.open_sweep(store).lagrangian_bound for store in ("before.zarr", WHOLE)]
+    assert either[0] != either[1]
+    for moment in in_place[1::2]:
+        shutil.rmtree(STORE)
+        shutil.copytree("before.zarr", STORE)
+        launcher.start("sweep", file, *other, *shared, die_at=moment)
+        assert launcher.wait() == -signal.SIGKILL, changes[moment]
+        data = lb.open_sweep(STORE)
+        assert data.status != DONE or data.lagrangian_bound in either, changes[moment]
+        sweep(file, *other)
+        assert_same(STORE, WHOLE)
+
+
 def test_a_kill_costs_each_worker_only_seconds(sweep, launcher, shared):
     pause, cells = 0.05, 360
     Path("pause").write_text(str(pause))

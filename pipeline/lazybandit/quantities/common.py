@@ -72,6 +72,8 @@ def tables_by_kind(
     cell: Cell, names: Mapping[Any, str], tables: Sequence[Array]
 ) -> dict[str, Array]:
     """Put the table of each of `cell.entries` in the variable for its kind. The rest is NaN."""
+    if cell.experiment.two_state:  # the usual case, in which all have one shape
+        return {names[Arm]: np.array(tables)}
     found: dict[str, Any] = {}
     for kind, _, dims in table_forms(cell.experiment):
         for at, (arm, table) in enumerate(zip(cell.entries, tables, strict=True)):
