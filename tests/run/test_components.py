@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+from collections import namedtuple
 from functools import partial
 from pathlib import Path
 
@@ -117,6 +118,24 @@ def test_closures_and_partial_functions_differ_by_their_values():
 
     assert identity(scaled(1)) == identity(scaled(1)) != identity(scaled(2))
     assert identity(partial(scaled, weight=float("inf")))["settings"] == {"weight": "inf"}
+
+
+class Slotted:
+    __slots__ = ("weight",)
+
+    def __init__(self, weight):
+        self.weight = weight
+
+
+class Plain(Slotted):
+    pass
+
+
+@pytest.mark.parametrize("kind", [Slotted, Plain, namedtuple("Named", "weight")])
+def test_settings_are_found_however_a_class_holds_them(kind):
+    one, other = identity(kind(1)), identity(kind(2))
+    assert [*one["settings"].values(), *other["settings"].values()] == [1, 2]
+    assert one["source"] == other["source"]
 
 
 def test_the_code_runs_where_its_files_are_not(load, tmp_path):

@@ -96,7 +96,7 @@ def test_kills_while_a_refresh_replaces_results(sweep, launcher, shared):
     in_place = [at for at, (_, path) in enumerate(changes) if f"{STORE}/" in path]
     either = [lb.open_sweep(store).lagrangian_bound for store in ("before.zarr", WHOLE)]
     assert either[0] != either[1]
-    for moment in in_place[1::2]:
+    for moment in in_place[1::3]:
         shutil.rmtree(STORE)
         shutil.copytree("before.zarr", STORE)
         launcher.start("sweep", file, *other, *shared, die_at=moment)

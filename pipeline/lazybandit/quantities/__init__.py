@@ -47,7 +47,8 @@ class Quantity(Protocol):
     ...         return {"best_index": max(table.index[0] for table in tables)}
     """
 
-    # The optional members, which the runner looks for:
+    # Optional members. Readers of a store load no user's code, so all but the first line are for
+    # the built-in quantities alone.
     #   along, combine     divide it into parts: see `policies.PoliciesQuantity`
     #   caveat             a sentence on results from its earlier versions
     #   summary(store)     labelled lines for `lazybandit status`

@@ -11,6 +11,7 @@ import hashlib
 import io
 import json
 import math
+import os
 import pickle
 import site
 import sys
@@ -42,9 +43,7 @@ def identity(component: Any) -> dict[str, Any]:
         settings = {str(at): value for at, value in enumerate(component.args)} | component.keywords
         component = component.func
     if not hasattr(component, "__qualname__"):
-        names = [each.name for each in fields(component)] if is_dataclass(component) else None
-        state = getattr(component, "__dict__", None) or getattr(component, "__slots__", ())
-        settings |= {name: getattr(component, name, None) for name in names or state}
+        settings |= _settings(component)
         component = type(component)
     walk = _Walk(str(component.__module__).partition(".")[0])
     source = digest(walk.describe(component))
@@ -52,6 +51,15 @@ def identity(component: Any) -> dict[str, Any]:
         plain = walk.describe(value)
         settings[name] = plain if len(json.dumps(plain)) <= _LONGEST_SETTING else digest(plain)
     return {"name": component.__name__, "settings": settings, "source": source}
+
+
+def _settings(instance: Any) -> dict[str, Any]:
+    if is_dataclass(instance):
+        return {each.name: getattr(instance, each.name, None) for each in fields(instance)}
+    if isinstance(instance, tuple):
+        return {str(at): value for at, value in enumerate(instance)}
+    state: Any = object.__getstate__(instance)  # with slots, a pair
+    return {**(state[0] or {}), **state[1]} if isinstance(state, tuple) else dict(state or {})
 
 
 def dumps(job: object, components: Mapping[str, object]) -> bytes:
@@ -154,8 +162,8 @@ class _Walk:
         if isinstance(value, CodeType):
             steps = (step for step in dis.get_instructions(value) if step.opname != "NOP")
             return [[step.opname, self.describe(step.argval)] for step in steps]
-        if isinstance(value, ModuleType):
-            return value.__name__
+        if isinstance(value, ModuleType) or value is os.environ:
+            return getattr(value, "__name__", "environ")
         if isinstance(value, type | FunctionType):
             if not self._enters(value.__module__):
                 return f"{str(value.__module__).partition('.')[0]}.{value.__qualname__}"
@@ -164,7 +172,7 @@ class _Walk:
             return self.describe(value.func)
         for name in _WRAPPED:
             if callable(inner := getattr(value, name, None)):
-                return self.describe(inner)
+                return self.describe((type(value), inner))
         try:
             reduced = value.__reduce_ex__(2)  # what a pickle would hold
         except Exception:
@@ -183,7 +191,9 @@ class _Walk:
         steps = list(_instructions(function.__code__))
         names = [step.argval for step in steps if step.opcode in dis.hasname]
         loaded = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
-        values = [function.__globals__.get(name) for name in dict.fromkeys(loaded)]
+        values = [
+            function.__globals__.get(name) for name in dict.fromkeys(loaded) if name[:2] != "__"
+        ]
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # it is empty
                 values.append(cell.cell_contents)

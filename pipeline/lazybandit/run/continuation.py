@@ -17,7 +17,8 @@ from lazybandit.quantities.declaration import Declared
 from lazybandit.quantities.dimensions import SHARED, shared_dimensions
 from lazybandit.run.plan import Plan, Stored, declare_all, fresh_plan, policy_identities
 from lazybandit.store.layout import Section
-from lazybandit.store.reading import DamageError, Store, check_replaceable, unusable
+from lazybandit.store.metadata import check_replaceable, unusable
+from lazybandit.store.reading import DamageError, Store
 from lazybandit.store.stamps import LoadedBlock
 from lazybandit.store.writing import Positions
 

@@ -1,4 +1,4 @@
-"""Open a store, and refuse one that is foreign, newer or damaged."""
+"""Open a store, and read it a block at a time."""
 
 import json
 import math
@@ -13,9 +13,7 @@ from zarr.storage import StorePath
 
 from lazybandit.errors import InputError
 from lazybandit.store.layout import (
-    FORMAT,
     FORMAT_VERSION,
-    STATUS,
     Array,
     Block,
     Dimension,
@@ -27,10 +25,7 @@ from lazybandit.store.layout import (
     shape_of,
 )
 from lazybandit.store.location import ROOT, Location
-
-# Any other codec is refused before Zarr sees it: some, such as pickle, run what they read.
-_CODECS = {"bytes", "vlen-utf8", "blosc", "zstd", "gzip", "crc32c"}
-_MARK = f"computed/{ROOT}"  # differs between any two stores that differ in their config
+from lazybandit.store.metadata import MARK, checked_root, foreign, is_chunk, is_ours, unusable
 
 
 class DamageError(InputError):
@@ -50,49 +45,6 @@ class MovedError(InputError):
     """A store is no longer the one that was opened."""
 
 
-def unusable(shown: str, cause: str) -> InputError:
-    return InputError(
-        f"the store {shown} is damaged: {cause}. Restore it from a copy, or compute it afresh "
-        "with overwrite=true."
-    )
-
-
-def is_ours(location: Location) -> bool:
-    """Whether this is a store of ours, even a damaged one."""
-    if _attributes(location, ROOT).get("format") == FORMAT:
-        return True
-    meanings = _attributes(location, f"status/{ROOT}").get("flag_meanings")
-    marked = "config_hash" in _attributes(location, _MARK)
-    return marked and meanings == STATUS.attrs["flag_meanings"]
-
-
-def check_replaceable(location: Location) -> None:
-    """Refuse to remove anything that no sweep wrote."""
-    if not is_ours(location):
-        raise _foreign(location)
-    for name in sorted(location.entries() - {ROOT}):
-        inside = location.entries(name)
-        strays = [e for e in inside if not (e == ROOT or _is_chunk(e) or e.endswith(".partial"))]
-        if strays or location.fs.isfile(f"{location.path}/{name}"):
-            raise InputError(
-                f"the store {location.shown} holds {'/'.join([name, *sorted(strays)[:1]])}, which "
-                "is no part of the sweep and would be lost. Move it out of the store."
-            )
-
-
-def _foreign(location: Location) -> InputError:
-    return InputError(
-        f"{location.shown} is not a lazybandit store, and is left as it is. Give another path."
-    )
-
-
-def _attributes(location: Location, name: str) -> dict[str, Any]:
-    try:
-        return dict(json.loads(location.read(name) or "")["attributes"])
-    except (ValueError, TypeError, KeyError, RecursionError):
-        return {}
-
-
 class Store:
     """A store, read block by block. Values come with one row for each cell of the block.
 
@@ -101,7 +53,7 @@ class Store:
 
     def __init__(self, location: Location, root: Any, *, writable: bool = False) -> None:
         """`root` is the content of the root's zarr.json, which a new store does not have yet."""
-        self.location, self.mark = location, location.read(_MARK)
+        self.location, self.mark = location, location.read(MARK)
         self.source = location.zarr_store(read_only=not writable)
         self.attrs: dict[str, Any] = root["attributes"]
         self.arrays: dict[str, Any] = {
@@ -124,7 +76,7 @@ class Store:
         )
         # A copy that xarray wrote has other names for its chunks, and leaves out blank ones.
         self.native = status.metadata.chunk_key_encoding.separator == "."
-        self.started = set(filter(_is_chunk, location.entries("status")))
+        self.started = set(filter(is_chunk, location.entries("status")))
         self.missing = self._missing_files()
         self.checked: set[tuple[str, str]] = set()  # chunks of `status`, with a quantity
 
@@ -140,14 +92,14 @@ class Store:
         location = where if isinstance(where, Location) else Location.of(where)
         while True:
             whole = location.whole()
-            mark = whole.read(_MARK)
+            mark = whole.read(MARK)
             try:
                 store = cls._checked(whole, writable)
                 if store.missing and not damaged:
                     raise DamageError(whole.shown, f"{min(store.missing)} is missing")
                 return store
             except InputError:  # unless a run has just swapped a new store in
-                if (location.whole(), whole.read(_MARK)) == (whole, mark):
+                if (location.whole(), whole.read(MARK)) == (whole, mark):
                     raise
 
     @classmethod
@@ -158,9 +110,9 @@ class Store:
             cure = f"Did you mean {shown}.zarr?" if near else "`lazybandit sweep` makes one."
             raise InputError(f"there is no store at {shown}. {cure}")
         if not is_ours(location):
-            raise _foreign(location)
+            raise foreign(location)
         try:
-            return cls(location, _checked_root(location), writable=writable)
+            return cls(location, checked_root(location), writable=writable)
         except InputError:
             raise
         except (
@@ -247,11 +199,6 @@ class Store:
         path = f"{self.location.path}/{name}/{self.key(name, block)}"
         return not self.native or bool(self.location.fs.exists(path))
 
-    def flags(self, name: str) -> dict[int, str]:
-        """The word for each value of a variable such as `status`."""
-        attrs = self.arrays[name].attrs
-        return dict(zip(attrs["flag_values"], attrs["flag_meanings"].split(), strict=True))
-
     def blank(self, name: str, block: Block) -> Array:
         array, cells = self.arrays[name], math.prod(shape_of(block))
         shape = (cells, *array.shape[len(self.axes) :])
@@ -296,7 +243,7 @@ class Store:
         return f"at {shown}" if self.axes else "in the one cell"
 
     def check_in_place(self) -> None:
-        if self.location.read(_MARK) != self.mark:
+        if self.location.read(MARK) != self.mark:
             raise MovedError(
                 f"the store {self.location.shown} was extended, replaced or removed after it was "
                 "opened. Open it again."
@@ -329,37 +276,3 @@ class Store:
                 needed |= {key + ".0" * (array.ndim - len(self.axes)) for key in self.started}
             missing |= {f"{name}/{key}" for key in needed - self.location.entries(name)}
         return missing
-
-
-def _is_chunk(entry: str) -> bool:
-    head, *position = entry.split(".")
-    return head == "c" and all(part.isdigit() for part in position)
-
-
-def _checked_root(location: Location) -> Any:
-    shown = location.shown
-    if (text := location.read(ROOT)) is None:
-        raise unusable(shown, f"{ROOT} is missing")
-    root = json.loads(text)
-    if (version := root["attributes"]["format_version"]) > FORMAT_VERSION:
-        raise InputError(
-            f"the store {shown} has format version {version}, but this lazybandit reads "
-            f"versions up to {FORMAT_VERSION}. Upgrade lazybandit."
-        )
-    for key in ("config", "versions"):
-        dict(json.loads(root["attributes"][key]))
-    if missing := {"name", "command", "numerics_version"} - root["attributes"].keys():
-        raise unusable(shown, f"the attribute {min(missing)} is missing")
-    if not root.get("consolidated_metadata"):  # a copy made with to_zarr(consolidated=False)
-        texts = {name: location.read(f"{name}/{ROOT}") for name in location.entries()}
-        members = {name: json.loads(text) for name, text in texts.items() if text}
-        root["consolidated_metadata"] = {"metadata": members}
-    for name, array in root["consolidated_metadata"]["metadata"].items():
-        if not name.isidentifier() or array["node_type"] != "array":
-            raise unusable(shown, f"it holds {name!r}, which is no array of a sweep")
-        if foreign := {codec["name"] for codec in array["codecs"]} - _CODECS:
-            raise unusable(shown, f"{name} uses the unknown codec {min(foreign)}")
-        mark = array["attributes"].get("config_hash")
-        if mark and mark != _attributes(location, f"{name}/{ROOT}").get("config_hash", mark):
-            raise unusable(shown, f"{name} comes from another store than its {ROOT} does")
-    return root
