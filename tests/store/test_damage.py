@@ -14,6 +14,7 @@ import lazybandit as lb
 from lazybandit.errors import StoppedError
 from lazybandit.run import summary
 from lazybandit.store import dataset, layout
+from lazybandit.store.reading import Store
 from tests.daemons import until
 from tests.run.rigged import logged
 from tests.sweeps import DONE, STORE, assert_part_of, assert_same, control, files, small
@@ -167,6 +168,14 @@ def test_a_large_store_is_checked_as_it_is_read_or_on_request(copy, command, mon
     assert index.sel(K=3).notnull().all().compute(scheduler="sync")
     with pytest.raises(lb.InputError, match="lost or stale"):
         index.sel(K=1).compute(scheduler="sync")
+
+
+def test_a_selection_reads_only_the_blocks_that_it_touches(sweep, monkeypatch):
+    monkeypatch.setattr(layout, "CHUNK_CELLS", 1)
+    sweep(small(K=1))
+    expected = lb.open_sweep(STORE).whittle_index[[2, 0], 0, [1, 3]]
+    Path(STORE, "whittle_index/c.1.0.0").write_bytes(b"")
+    assert dataset.lazy_dataset(Store.open(STORE)).whittle_index[[2, 0], 0, [1, 3]].equals(expected)
 
 
 def test_a_store_that_is_renamed_in_mid_run_stays_whole(sweep, client, rig):

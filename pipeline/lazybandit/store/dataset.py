@@ -27,19 +27,22 @@ class _CheckedArray(BackendArray):
         self.shape, self.dtype = store.arrays[name].shape, _plain(store.arrays[name].dtype)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.BASIC
+        support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, region: tuple[Any, ...]) -> Array:
-        store = self._store
+        # Zarr fails on some mixtures of integers and arrays, so integers become slices.
+        store, single = self._store, tuple(at for at, x in enumerate(region) if np.isscalar(x))
+        region = tuple(slice(x, x + 1) if np.isscalar(x) else x for x in region)
         if self._name in store.variables:
-            touched = (
-                np.unique(np.r_[range(size)[part]].astype(int) // step).tolist()
-                for part, size, step in zip(region, store.shape, store.chunks, strict=False)
+            spots = (
+                np.r_[range(size)[part] if isinstance(part, slice) else part].astype(int)
+                for part, size in zip(region, store.shape, strict=False)
             )
+            touched = (np.unique(x // n).tolist() for x, n in zip(spots, store.chunks, strict=True))
             for position in itertools.product(*touched):
                 stamps.check(store, store.block_at(position), self._name)
-        return store.values(self._name, region).astype(self.dtype, copy=False)
+        return store.values(self._name, region).squeeze(single).astype(self.dtype, copy=False)
 
 
 def lazy_dataset(store: Store) -> xr.Dataset:

@@ -213,7 +213,9 @@ class Store:
             if key in self.missing:
                 raise DamageError(self.location.shown, f"{key} is missing")
             try:
-                return np.array(array[(*region, ...)], dtype=array.dtype, copy=None, order="C")
+                lists = any(isinstance(part, np.ndarray) for part in region)
+                values = (array.oindex if lists else array)[(*region, ...)]
+                return np.array(values, dtype=array.dtype, copy=None, order="C")
             except (ValueError, RuntimeError, EOFError):
                 raise DamageError(self.location.shown, f"{key} fails its checksum") from None
         finally:
