@@ -1,6 +1,6 @@
-"""Stores of format 1, as version 0.1.0 wrote them. Every later version must read them whole.
+"""Stores of each format, as they were written. Every later version must read them whole.
 
-Never write the archive again, and never change what is expected here. A new format gets an
+Never write an archive again, and never change what is expected here. A new format gets an
 archive of its own.
 """
 
@@ -15,6 +15,7 @@ import zarr
 import lazybandit as lb
 from lazybandit.run.witnesses import write_witnesses
 from lazybandit.store.reading import Store
+from tests.own import Cautious, Memory
 from tests.reference import DATA
 from tests.sweeps import DONE, assert_same, files
 
@@ -22,12 +23,30 @@ from tests.sweeps import DONE, assert_same, files
 STORES = {
     "arms.zarr": ("2216292325cce6de", "2 consistent, 4 violated, 0 undecided"),
     "bandit.zarr": ("94e9d8c7bf9bfbbb", "6 done, 2 pending, 4 invalid, 0 failed"),
+    "own.zarr": ("a441e13e013f0b4e", "8 done, 6 pending, 4 invalid, 0 failed"),
+}
+# The sweep of own.zarr, in format 2. The case "bad" is invalid, and some cells were never asked for.
+FORMAT_2 = {
+    "let": {"M": [1, 2, 3]},
+    "cases": [
+        {"name": "a", "p10": 0.1},
+        {"name": "bad", "p10": "M + 1"},
+        {"name": "é", "p10": 0.4},
+    ],
+    "instances": 2,
+    "arms": [{"name": "link", "count": "M", "p00": {"low": 0.5, "high": 0.9}}],
+    **{"beta": 0.5, "K": 2, "rho0": 0.2, "rho1": "1 - rho0", "beliefs": 3},
+    "compute": ["index", "indexability", "policies", Memory()],
+    "policies": ["myopic", Cautious()],
+    "store": "own.zarr",
+    "report": None,
 }
 
 
 @pytest.fixture(autouse=True)
 def unpacked(command):
-    shutil.unpack_archive(DATA / "stores-format-1.zip")
+    for archive in DATA.glob("stores-format-*.zip"):
+        shutil.unpack_archive(archive)
 
 
 @pytest.mark.parametrize("store", STORES)
@@ -117,3 +136,12 @@ def test_a_blank_in_a_finished_cell_of_an_old_store_is_no_result(command, sweep)
     assert "policy_value is lost or stale in 1 cell" in command("status", "bandit.zarr").err
     assert "3 to compute" in sweep(*words).err
     assert lb.open_sweep("bandit.zarr").policy_value[0, 0, 0].notnull().all()
+
+
+@pytest.mark.filterwarnings("ignore:Some results come from")
+def test_a_store_of_format_2_is_finished_without_the_code_that_it_names(client):
+    old = lb.open_sweep("own.zarr")
+    built_in = {"compute": ["index", "indexability", "policies"], "policies": ["myopic"]}
+    data = lb.run_sweep(FORMAT_2 | built_in, client=client)
+    assert data.policy_value.sel(case="é", policy="myopic").notnull().all()
+    assert_kept(old, "own.zarr")

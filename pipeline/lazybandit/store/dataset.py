@@ -31,9 +31,7 @@ class _CheckedArray(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, region: tuple[Any, ...]) -> Array:
-        # Zarr fails on some mixtures of integers and arrays, so integers become slices.
-        store, single = self._store, tuple(at for at, x in enumerate(region) if np.isscalar(x))
-        region = tuple(slice(x, x + 1) if np.isscalar(x) else x for x in region)
+        store = self._store
         if self._name in store.variables:
             spots = (
                 np.r_[range(size)[part] if isinstance(part, slice) else part].astype(int)
@@ -42,7 +40,7 @@ class _CheckedArray(BackendArray):
             touched = (np.unique(x // n).tolist() for x, n in zip(spots, store.chunks, strict=True))
             for position in itertools.product(*touched):
                 stamps.check(store, store.block_at(position), self._name)
-        return store.values(self._name, region).squeeze(single).astype(self.dtype, copy=False)
+        return store.values(self._name, region).astype(self.dtype, copy=False)
 
 
 def lazy_dataset(store: Store) -> xr.Dataset:

@@ -214,7 +214,7 @@ class Store:
                 raise DamageError(self.location.shown, f"{key} is missing")
             try:
                 lists = any(isinstance(part, np.ndarray) for part in region)
-                values = (array.oindex if lists else array)[(*region, ...)]
+                values = array.oindex[region] if lists else array[(*region, ...)]
                 return np.array(values, dtype=array.dtype, copy=None, order="C")
             except (ValueError, RuntimeError, EOFError):
                 raise DamageError(self.location.shown, f"{key} fails its checksum") from None
