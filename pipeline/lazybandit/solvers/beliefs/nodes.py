@@ -10,19 +10,30 @@ sharing adds to a convex value. Rewards are standard throughout.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lazybandit.compiled import Bools, Floats, Ints
 from lazybandit.model.dynamics import PLAYING, RESTING, Dynamics
 from lazybandit.model.finite import long_run
-from lazybandit.solvers.beliefs.sharing import distinct, metric_of, share
+from lazybandit.solvers.beliefs.sharing import distinct, groups, metric_of, share
 from lazybandit.solvers.finite.process import Moves, Process, recurrent_classes
 
 _DENSE = 200  # smaller processes are faster as dense arrays
 _EXACT = 1e-14  # sharing that adds less is rounding
-_PLAY_RATES = np.array([[0.05], [0.5], [0.95]])  # stand for the policies at all subsidies
+SESSIONS = 150
+
+
+class Splits(NamedTuple):
+    """Next beliefs that are shared among several nodes, with where each comes from."""
+
+    actions: Ints
+    origins: Ints
+    chances: Floats
+    beliefs: Floats
+    chosen: Ints
+    shares: Floats
 
 
 class StateSet:
@@ -32,7 +43,6 @@ class StateSet:
 
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics = dynamics
-        self.nodes: Any = np.arange(dynamics.states)
         self.relaxed = self.controller = self.relaxed_step(slice(None))
 
     def __len__(self) -> int:
@@ -43,11 +53,6 @@ class StateSet:
         return Process((rest, play), rewards, len(rest))
 
     controller_step = relaxed_step
-
-    def grown(self, *_: Any) -> "StateSet":
-        return self
-
-    refined = grown
 
     def reached_by_plays(self, states: Ints) -> Ints:
         reached, new = np.zeros(len(self), bool), states
@@ -172,75 +177,66 @@ class BeliefSet:
         main = np.take_along_axis(chosen, shares.argmax(axis=2)[..., None], axis=2)[..., 0]
         return float(np.abs(self.nodes[main] - self.after(self.nodes)).sum(axis=2).max() / 2)
 
-    def _flows(self, sources: Floats, beta: float, plays: Bools | None) -> tuple[Floats, Floats]:
-        """Roughly how often each outcome follows each node, and each of `sources`."""
-        chances, acts = self._likelihoods @ self.nodes.T, self._actions[:, None] == PLAYING
-        first = self._likelihoods @ sources.T / len(sources)
-        chosen, shares = self.share(self.after(sources))
-        visits = np.bincount(chosen.ravel(), (first[..., None] * shares).ravel(), len(self))
-        rates = _PLAY_RATES if plays is None else 0.01 + 0.98 * plays[None, : len(self)]
-        if not self.dynamics.always_available:
-            rates = rates * max(*self.dynamics.availability[:2], 0.1) * 0.9
-        (outcome, row, _), total = (used := self._landings[1].nonzero()), 0 * chances
-        targets, shares = self._landings[0][used], self._landings[1][used]
-        for rate in rates:
-            taken, mass = chances * np.where(acts, rate, 1 - rate), visits
-            flows = min(beta, 0.99) * taken[outcome, row] * shares
-            for _ in range(60):
-                mass = visits + np.bincount(targets, flows * mass[row], len(self))
-            total += taken * mass / len(rates)
-        return total, first
+    def splits(self, sources: Floats) -> Splits:
+        """The next beliefs that are no nodes: after each node, then after each of `sources`."""
+        origins = np.vstack((self.nodes, sources))
+        after, chances = self.after(origins), self._likelihoods @ origins.T
+        pairs = zip(self._landings, self.share(after[:, len(self) :]), strict=True)
+        chosen, shares = (np.hstack(pair) for pair in pairs)
+        outcome, origin = at = np.nonzero((shares.max(axis=2) < 1) & (chances > 0))
+        return Splits(
+            self._actions[outcome], origin, chances[at], after[at], chosen[at], shares[at]
+        )
 
-    def grown(
-        self,
-        sources: Floats,
-        most: int,
-        beta: float,
-        plays: Bools | None = None,
-        tangents: Floats | None = None,
-    ) -> "BeliefSet":
-        """Add up to `most` nodes, for the values at the beliefs `sources`.
+    def visits(self, beta: float, plays: Bools, arrivals: Floats) -> Floats:
+        """How often each node takes each action [action, node, k], for k policies [state, k].
 
-        At a known subsidy, `plays` is the policy, and `tangents` its values [node, hidden state].
+        `arrivals` [state, k] may be signed. It counts a few hundred sessions at most.
         """
-        n, from_sources = self.hidden, self.after(sources)
-        beliefs = np.hstack((self.after(self.nodes), from_sources)).reshape(-1, n)
-        pairs = zip(self._landings, self.share(from_sources), strict=True)
-        chosen, shares = (np.hstack(pair).reshape(-1, n) for pair in pairs)
-        flows = np.hstack(self._flows(sources, beta, plays)).ravel()
-        split = np.flatnonzero(shares.max(axis=1) < 1)
-        beliefs, chosen, shares = beliefs[split], chosen[split], shares[split]
-        slopes = self.nodes @ self._metric if tangents is None else tangents
-        steps = self.nodes[chosen] - beliefs[:, None]
-        added = np.abs(np.einsum("ki,kij,kij->k", shares, slopes[chosen], steps))
-        loss = flows[split] * added * (added > _EXACT)
+        plays = plays & (self.relaxed.work > 0)[:, None]
+        rest, play = (moves.T for moves in self.relaxed.moves)
+        total, mass = arrivals.copy(), arrivals
+        for _ in range(SESSIONS):
+            mass = beta * (rest @ (mass * ~plays) + play @ (mass * plays))
+            total += mass
+            if np.abs(mass).sum(axis=0).max() < 1e-3:
+                break
+        return (
+            np.array([total * ~plays, total * plays]).reshape(2, -1, len(self), len(total.T)).sum(1)
+        )
 
-        # One new node for each cell, at the belief that loses most there.
-        order = np.argsort(-loss, kind="stable")[: np.count_nonzero(loss)]
-        cells = np.sort(np.where(shares > 1e-9, chosen, -1), axis=1)[order]
-        _, firsts, back = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-        totals = np.bincount(back.ravel(), loss[order], len(firsts))
+    def added(self, splits: Splits, values: Floats) -> Floats:
+        """The most that sharing adds to the values [split, k], given a controller's [state, k].
+
+        A node's values in the hidden states make a tangent, below the convex optimal value.
+        """
+        n, (*_, beliefs, chosen, shares) = self.hidden, splits
+        steps = shares[..., None] * (self.nodes[chosen] - beliefs[:, None])
+        states, rows = n * chosen[..., None] + np.arange(n), np.arange(len(chosen)).repeat(n * n)
+        gaps = _matrix((len(chosen), n * len(self)), rows, states.ravel(), steps.ravel())
+        copies = np.split(values, len(values) // (n * len(self)))  # there, and perhaps absent
+        return np.asarray(np.abs([gaps @ copy for copy in copies]).max(axis=0))
+
+    def grown(self, splits: Splits, loss: Floats, most: int) -> "BeliefSet":
+        """Add up to `most` nodes: in each of the cells that lose most, where it loses most."""
+        *_, beliefs, chosen, shares = splits
+        order = np.argsort(-loss, kind="stable")[: np.count_nonzero(loss > _EXACT)]
+        firsts, cells = groups(np.sort(np.where(shares > 1e-9, chosen, -1), axis=1)[order])
+        totals = np.bincount(cells, loss[order], len(firsts))
         ranks = np.argsort(-totals, kind="stable")[:most]
-        picked = order[firsts[ranks[totals[ranks] > 0.01 * totals.max(initial=0)]]]
+        picked = order[firsts[ranks[totals[ranks] > 0.003 * totals.max(initial=0)]]]
         # A belief that moves in small steps would cross its cell only one node at a time.
         largest, main = shares[picked].max(axis=1)[:, None], shares[picked].argmax(axis=1)
         origin = self.nodes[chosen[picked, main]]
         farther = (origin + (beliefs[picked] - origin) / (2 - 2 * largest).clip(1e-6, 1)).clip(0)
         new = np.hstack((beliefs[picked], np.where(largest > 0.9, farther, beliefs[picked])))
-        new = new.reshape(-1, n)
-        nodes = distinct(np.vstack((self.nodes, new / new.sum(axis=1, keepdims=True))))
-        if len(nodes) == len(self):
-            return self
-        return BeliefSet(self.dynamics, nodes[: len(self) + most], self._metric)
+        return self.extended(new.reshape(-1, self.hidden), most)
 
-    def refined(self, sources: Floats, size: int, beta: float) -> "BeliefSet":
-        """Grow to `size` nodes, unless fewer are exact."""
-        current = self
-        while (room := min(size - len(current), len(current) // 2 + 1)) > 0:
-            if (finer := current.grown(sources, room, beta)) is current:
-                break
-            current = finer
-        return current
+    def extended(self, beliefs: Floats, most: int) -> "BeliefSet":
+        """With the first `most` of these beliefs that are new. Without any, this very set."""
+        new = beliefs / beliefs.sum(axis=1, keepdims=True)
+        nodes = distinct(np.vstack((self.nodes, new)))[: len(self) + most]
+        return self if len(nodes) == len(self) else BeliefSet(self.dynamics, nodes, self._metric)
 
 
 Nodes = StateSet | BeliefSet
@@ -251,5 +247,5 @@ def _matrix(shape: tuple[int, int], rows: Ints, columns: Ints, entries: Floats) 
         return np.bincount(rows * shape[1] + columns, entries, shape[0] * shape[1]).reshape(shape)
     from scipy.sparse import csr_array
 
-    used = entries > 0
+    used = entries != 0
     return csr_array((entries[used], (rows[used], columns[used])), shape)

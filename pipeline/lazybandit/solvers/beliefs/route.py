@@ -1,9 +1,11 @@
 """The general route, in the user's units. It takes any arm; `routes.py` has the faster ones."""
 
 import math
+from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, Protocol
+from functools import cached_property, lru_cache, wraps
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -14,19 +16,21 @@ from lazybandit.model.dynamics import PLAYING, RESTING, Dynamics
 from lazybandit.model.finite import RESTS, MultiStateArm
 from lazybandit.model.kinds import AnyArm
 from lazybandit.model.rewards import RewardScale
-from lazybandit.solvers.beliefs.index import Indexed, solve_index
+from lazybandit.solvers.beliefs.index import Indexed, Traced, solve_index
 from lazybandit.solvers.beliefs.nodes import BeliefSet, Nodes
-from lazybandit.solvers.beliefs.sharing import distinct
+from lazybandit.solvers.beliefs.sharing import distinct, groups, rounded
 from lazybandit.solvers.beliefs.subsidised import Subsidised, total
 from lazybandit.solvers.beliefs.verdict import judge
 from lazybandit.solvers.finite.path import ROUNDING
 from lazybandit.solvers.finite.process import evaluate, no_single_average, require_one_class
 from lazybandit.solvers.results import Indexability, IndexTable, Verdict
 
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
 MAX_HIDDEN_STATES = 64
 _INDEX_NODES = 1620  # the work of a path is cubic in them
-_ROUGH = 1e-3, 540  # the tolerance and the nodes of a policy's priorities
-_FEW = 128  # beliefs that get nodes of their own
+_ROUGH_NODES = 540  # for a policy's priorities, which need only put the arms in order
+_ROUGH_AIM, _ROUGH_LIMIT = 2e-3, 2e-2
 
 
 class ActionValues(NamedTuple):
@@ -64,6 +68,19 @@ def only_if_indexable(table: IndexTable, verdict: Verdict) -> IndexTable:
     return IndexTable(beliefs, table.index.copy(), table.error.copy(), converged)
 
 
+def _remembered(method: _Method) -> _Method:
+    """Keep a method's last result in its route."""
+
+    @wraps(method)
+    def remembering(route: "Route", *arguments: Any) -> Any:
+        known = route._solved.get(method.__name__)
+        if known is None or known[0] != arguments:
+            known = route._solved[method.__name__] = arguments, method(route, *arguments)
+        return known[1]
+
+    return cast(_Method, remembering)
+
+
 @dataclass(frozen=True)
 class Route:
     """Beliefs are in the arm's own form. A route keeps what it has solved."""
@@ -71,64 +88,50 @@ class Route:
     arm: AnyArm
     beta: float
     starts: tuple[Any, ...] = ()  # initial beliefs, from which the results must be accurate
-    _solved: dict[tuple[float, float], Any] = field(default_factory=dict, compare=False, repr=False)
+    _solved: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def index(self, beliefs: Any, tol: float) -> IndexTable:
         """The Whittle index. Without beliefs, at the arm's `table_beliefs`."""
         given = self.arm.table_beliefs() if beliefs is None else beliefs
         points = self._points(given)
-        # Elsewhere the usual nodes serve: they are chosen for beliefs all over the simplex.
-        own = beliefs is not None and self.arm.states > 2 and (self._shown or len(points) <= _FEW)
-        indexed = _indexed(self, distinct(points).tobytes() if own else b"", tol)
-        return only_if_indexable(self._table(indexed, given, tol), self._rough_check.verdict)
+        firsts, back = groups(rounded(points))
+        _, index, error = _indexed(self, points[firsts].tobytes(), tol)
+        scale, shape = self._standard[1], given.shape[: max(given.ndim - 1, 1)]
+        absolute = scale.span * error[back].reshape(shape) + ROUNDING * abs(scale.low)
+        index = scale.user(index[back].reshape(shape))
+        table = IndexTable(given, index, absolute, bool(error.max() <= tol))
+        return only_if_indexable(table, self._rough_check.verdict)
 
     def priorities(self, beliefs: Any) -> IndexTable:
-        """The subsidy from which each belief rests for good: the index, where there is one."""
-        table = self._table(self._rough, beliefs, _ROUGH[0])
-        clear = self._rough_check.verdict is Verdict.CONSISTENT
-        return replace(table, converged=clear and self._rough.error <= 10 * _ROUGH[0])
+        """The subsidy from which each belief rests for good: the index, where there is one.
+
+        The error is the largest at the beliefs that the nodes were chosen for.
+        """
+        scale, (traced, _, errors) = self._standard[1], self._rough
+        index, error = scale.user(traced.index(self._points(beliefs))[0]), float(errors.max())
+        converged = self._rough_check.verdict is Verdict.CONSISTENT and error <= _ROUGH_LIMIT
+        return IndexTable(beliefs, index, np.full(len(index), scale.span * error), converged)
 
     def verdict(self, tol: float, margin: bool) -> Indexability:
-        found = self._rough_check
+        found, points = deepcopy(self._rough_check), self._points(self.arm.table_beliefs())
         if found.verdict is not Verdict.VIOLATED:
-            found = self._judge(_indexed(self, b"", tol))
+            found = self._judge(_indexed(self, points[groups(rounded(points))[0]].tobytes(), tol))
         return found if margin else replace(found, margin=math.nan)
 
     def action_values(self, subsidy: float, beliefs: Any, tol: float) -> ActionValues:
         """The error is that at `starts`, or without them at beliefs all over the simplex."""
-        _, scale, level = self._standard
-        limit = value_limit(1, self.beta, tol)
-        if (subsidy, tol) not in self._solved:
-            if len(self._solved) > 3:
-                self._solved.clear()
-            sources = self._points(self.starts) if self.starts else self._sources
-            solved = Subsidised(self._first, self.beta, scale.standard(subsidy))
-            solved = solved.refined(sources, Subsidised.action_gap, 0.9 * limit)
-            self._solved[subsidy, tol] = solved, solved.action_gap(sources)
-        solved, gap = self._solved[subsidy, tol]
-        rest, play = scale.span * solved.upper(self._points(beliefs))
+        (_, scale, level), (solved, gap) = self._standard, self._subsidised(subsidy, tol)
         level, k = level + scale.span * solved.optimal.level, len(beliefs)
         shift, average = (level / (1 - self.beta), math.nan) if self.beta < 1 else (0, level)
-        play, rest, error = play + shift, rest + shift, scale.span * gap + ROUNDING * abs(shift)
+        rest, play = scale.span * solved.upper(self._points(beliefs)) + shift
+        error, limit = scale.span * gap + ROUNDING * abs(shift), value_limit(1, self.beta, tol)
         return ActionValues(play[:k], rest[:k], rest[-k:], error, gap <= limit, average)
 
     def horizon_advantage(self, horizon: int, beliefs: Any) -> Floats:
         """V_S − V_NS without a subsidy, with `horizon` sessions to go."""
-        scale, nodes = self._standard[1], self._horizon_nodes
-        price = scale.standard(0.0)
-        if (key := (math.inf, horizon)) not in self._solved:
-            values = np.zeros(nodes.relaxed.rewards.shape[1])
-            for _ in range(horizon - 1):
-                before, values = (
-                    values,
-                    nodes.relaxed.action_values(self.beta, price, values).max(0),
-                )
-                values -= values[0]  # only differences matter
-                if np.abs(values - before).max() <= 1e-10:
-                    break
-            self._solved[key] = values
+        (nodes, values), scale = self._to_go(horizon - 1), self._standard[1]
         step = nodes.relaxed_step(self._points(beliefs))
-        rest, play = step.action_values(self.beta, price, self._solved[key])
+        rest, play = step.action_values(self.beta, scale.standard(0.0), values)
         return np.asarray(scale.span * (play - rest)[: len(beliefs)])
 
     def copies(self) -> Copies:
@@ -165,22 +168,33 @@ class Route:
     def _sources(self) -> Any:
         """The beliefs that the nodes are chosen for."""
         n, table = self.arm.states, self._points(self.arm.table_beliefs())
-        spread = np.random.default_rng(0).dirichlet(np.ones(n), 64 * (n > 2 and not self._shown))
+        spread = np.random.default_rng(0).dirichlet(np.ones(n), 32 * (n > 2 and not self._shown))
         return distinct(np.vstack((table, self._points(self.starts), spread)))
 
-    @cached_property
-    def _horizon_nodes(self) -> Nodes:
-        return self._first.refined(self._sources, _ROUGH[1], self.beta)  # type: ignore[no-any-return]
+    @_remembered
+    def _subsidised(self, subsidy: float, tol: float) -> tuple[Subsidised, float]:
+        sources = self._points(self.starts) if self.starts else self._sources
+        solved = Subsidised(self._first, self.beta, self._standard[1].standard(subsidy))
+        solved = solved.refined(sources, Subsidised.action_gap, value_limit(0.9, self.beta, tol))
+        return solved, solved.action_gap(sources)
 
-    def _solve_index(self, sources: Floats, tol: float, most: int) -> Indexed:
-        dynamics = self._standard[0]
-        if self.beta == 1:
-            _require_average(dynamics)
-        return solve_index(self._first, self.beta, sources, tol, most)
+    @_remembered
+    def _to_go(self, sessions: int) -> tuple[Nodes, Floats]:
+        """Nodes, and their values without a subsidy, up to a constant."""
+        solved = self._subsidised(0.0, _ROUGH_AIM)[0]
+        process, values = solved.nodes.relaxed, 0 * solved.optimal.relative
+        for _ in range(sessions):
+            before, values = values, process.action_values(self.beta, solved.price, values).max(0)
+            values -= values[0]
+            if np.abs(values - before).max() <= 1e-10:  # more sessions would change nothing
+                break
+        return solved.nodes, values
 
     @cached_property
     def _rough(self) -> Indexed:
-        return self._solve_index(self._sources, *_ROUGH)
+        if self.beta == 1:
+            _require_average(self._standard[0])
+        return solve_index(Traced(self._first, self.beta), self._sources, _ROUGH_AIM, _ROUGH_NODES)
 
     @cached_property
     def _rough_check(self) -> Indexability:
@@ -189,7 +203,7 @@ class Route:
     def _judge(self, indexed: Indexed) -> Indexability:
         beliefs = self._sources
         if not self._shown:
-            beliefs = distinct(np.vstack((beliefs, indexed.fine.nodes.nodes)))
+            beliefs = distinct(np.vstack((beliefs, indexed.traced.nodes.nodes)))
         # At β = 1 only averages have bounds, unless the beliefs are few.
         found = judge(indexed, beliefs, self._standard[1], self.beta < 1 or self._shown)
         if found.witness and isinstance(self.arm, Arm):
@@ -197,18 +211,11 @@ class Route:
             return replace(found, witness=replace(found.witness, belief=bad))
         return found
 
-    def _table(self, indexed: Indexed, beliefs: Any, tol: float) -> IndexTable:
-        scale, points = self._standard[1], self._points(beliefs)
-        shape = beliefs.shape[:-1] if beliefs.ndim > 1 else beliefs.shape
-        index, error = (flat.reshape(shape) for flat in indexed.at(points))
-        absolute = scale.span * error + ROUNDING * abs(scale.low)
-        return IndexTable(beliefs, scale.user(index), absolute, bool(error.max() <= tol))
-
 
 @lru_cache(maxsize=2)  # each can take 40 MB; a sweep asks for the table and the verdict in turn
 def _indexed(route: Route, points: bytes, tol: float) -> Indexed:
-    sources = np.frombuffer(points).reshape(-1, route.arm.states) if points else route._sources
-    return route._solve_index(sources, tol, _INDEX_NODES)
+    sources = np.frombuffer(points).reshape(-1, route.arm.states)
+    return solve_index(route._rough.traced, sources, tol, _INDEX_NODES)
 
 
 def check_states(arm: AnyArm) -> None:

@@ -35,15 +35,18 @@ def metric_of(dynamics: Dynamics) -> Floats:
     return normalised(form) + 1e-7 * centre
 
 
-def _groups(beliefs: Floats) -> tuple[Ints, Ints]:
-    """The first of each group of beliefs that are equal but for rounding, and each one's group."""
-    keys = np.rint(beliefs / MISMATCH).astype(np.int64, order="C")
-    rows = keys.view(np.dtype((np.void, 8 * keys.shape[1]))).ravel()
+def groups(keys: Ints) -> tuple[Ints, Ints]:
+    """The first of each group of equal rows, and each row's group."""
+    rows = np.ascontiguousarray(keys).view(np.dtype((np.void, 8 * keys.shape[1]))).ravel()
     return np.unique(rows, return_index=True, return_inverse=True)[1:]
 
 
+def rounded(beliefs: Floats) -> Ints:
+    return np.rint(beliefs / MISMATCH).astype(np.int64)
+
+
 def distinct(beliefs: Floats) -> Floats:
-    return beliefs[np.sort(_groups(beliefs)[0])]
+    return beliefs[np.sort(groups(rounded(beliefs))[0])]
 
 
 def share(nodes: Floats, metric: Floats, beliefs: Floats) -> tuple[Ints, Floats]:
@@ -56,7 +59,7 @@ def share(nodes: Floats, metric: Floats, beliefs: Floats) -> tuple[Ints, Floats]
         part = np.where(above <= MISMATCH, 1, below * (below > MISMATCH) / (below + above))
         return order[right[:, None] - (1, 0)], np.column_stack((1 - part, part))
     points = np.vstack((nodes, beliefs))
-    firsts, back = _groups(points)
+    firsts, back = groups(rounded(points))
     chosen, shares = np.zeros((len(firsts), len(metric)), np.int64), 0 * points[firsts]
     chosen[:, 0], shares[:, 0] = firsts, 1
     heights, new = (points @ metric * points).sum(axis=1), firsts >= len(nodes)

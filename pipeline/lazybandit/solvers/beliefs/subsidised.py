@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lazybandit.compiled import Floats
-from lazybandit.solvers.beliefs.nodes import Nodes
+from lazybandit.solvers.beliefs.nodes import Nodes, StateSet
 from lazybandit.solvers.finite.path import ROUNDING
 from lazybandit.solvers.finite.process import evaluate, optimise
 
@@ -99,15 +99,25 @@ class Subsidised:
         self, sources: Any, gap: Callable[["Subsidised", Any], float], tol: float
     ) -> "Subsidised":
         """Add nodes until the `gap` at the beliefs `sources` is within `tol`."""
-        solved, most = self, _MOST_NODES.get(self.nodes.hidden, 2500)
+        solved = self
         for _ in range(_MAX_ROUNDS):
-            old, (plays, values, _) = solved.nodes, solved.optimal
-            if len(old) >= most or gap(solved, sources) <= tol:
+            if (finer := solved._finer(sources) if gap(solved, sources) > tol else None) is None:
                 break
-            tangents = (solved._run[0] @ (1, -self.price)).reshape(-1, old.hidden)[: len(old)]
-            nodes = old.grown(sources, min(len(old), most - len(old)), self.beta, plays, tangents)
-            if nodes is old:
-                break
-            guess = old.relaxed_step(nodes.nodes).action_values(self.beta, self.price, values)
-            solved = Subsidised(nodes, self.beta, self.price, guess.max(axis=0))
+            solved = finer
         return solved
+
+    def _finer(self, sources: Floats) -> "Subsidised | None":
+        """The gap between the bounds is the sum of these losses, over the sessions to come."""
+        old, (plays, values, _) = self.nodes, self.optimal
+        if isinstance(old, StateSet) or (room := _MOST_NODES.get(old.hidden, 2500) - len(old)) < 1:
+            return None
+        splits, (rest, play), k = old.splits(sources), old.relaxed_step(sources).moves, len(sources)
+        arrivals = (rest + play)[:k].mean(axis=0)[:, None]
+        visits = old.visits(self.beta, plays[:, None], arrivals)[..., 0]
+        visits = np.pad(visits, ((0, 0), (0, k)), constant_values=1 / k)
+        added = old.added(splits, self._run[0] @ (1, -self.price))
+        loss = visits[splits.actions, splits.origins] * splits.chances * added
+        if (nodes := old.grown(splits, loss, min(len(old), room))) is old:
+            return None
+        guess = old.relaxed_step(nodes.nodes).action_values(self.beta, self.price, values)
+        return Subsidised(nodes, self.beta, self.price, guess.max(axis=0))

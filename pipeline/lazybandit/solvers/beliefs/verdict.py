@@ -18,26 +18,29 @@ from lazybandit.solvers.beliefs.subsidised import Subsidised
 from lazybandit.solvers.finite.crossings import find_crossings, find_witness
 from lazybandit.solvers.results import Indexability, Verdict, Witness
 
+_USELESS = 0.1  # of the range of the rewards: so large an error decides nothing
+
 
 def judge(indexed: Indexed, beliefs: Floats, scale: RewardScale, confirm: bool) -> Indexability:
     """Check `beliefs`. Without `confirm`, no violation is certain."""
-    nodes, beta = indexed.fine.nodes, indexed.fine.beta
-    path, exact = indexed.fine.path(beliefs), np.zeros(len(beliefs))
+    nodes, beta = indexed.traced.nodes, indexed.traced.beta
+    error = float(indexed.error.max())
+    path, exact = indexed.traced.path(beliefs), np.zeros(len(beliefs))
     gains = beliefs @ (nodes.dynamics.reward[PLAYING] - nodes.dynamics.reward[RESTING])
     order = np.argsort(beliefs[:, 0] if nodes.hidden == 2 else gains)
-    seen, blurred = (find_crossings(path, exact + e, order) for e in (0, indexed.error))
+    seen, blurred = (find_crossings(path, exact + e, order) for e in (0, min(error, 1)))
     witness = find_witness(path, seen, exact, scale) if confirm else None
     if witness:
         witness = _confirmed(witness, beliefs[witness.state], nodes, beta, scale)
     spread = float(seen.error[seen.depth > 0].max(initial=0))
-    clear = spread <= indexed.error and np.isfinite(seen.error).all()
+    clear = spread <= error <= _USELESS
     return Indexability(
         Verdict.VIOLATED if witness else Verdict.CONSISTENT if clear else Verdict.UNDECIDED,
         margin=float(seen.margin.min()),
         threshold_policy=blurred.rising or blurred.falling,
         witness=witness,
         resolution=nodes.resolution,
-        error=np.inf if witness else scale.span * (indexed.error + float(seen.error.max())),
+        error=np.inf if witness else scale.span * error,
     )
 
 

@@ -34,9 +34,10 @@ class Process(NamedTuple):
         """The plays that choosing to play makes, in each row."""
         return np.asarray(np.arange(self.rewards.shape[1]) < self.choosable, np.float64)
 
-    def action_values(self, beta: float, price: float, values: Floats) -> Floats:
-        """[action, row], from the values of the next states."""
-        result: Floats = self.rewards + beta * np.array([moves @ values for moves in self.moves])
+    def action_values(self, beta: float, price: Any, values: Floats) -> Floats:
+        """[action, row], from the next states' values. With k prices, both have a last axis k."""
+        later = np.array([moves @ values for moves in self.moves])
+        result: Floats = (self.rewards.T + beta * later.T).T
         result[PLAYING, : self.choosable] -= price
         return result
 
