@@ -13,7 +13,6 @@ from .paper.algorithms import (
     two_timescale_index,
 )
 from .paper.closed_forms import closed_form_index
-from .paper.optimum import Optimum, optimal_value
 from .paper.programs import adp_bound, lp_bound, lp_values
 from .paper.settings import PaperSettings
 from .paper.theorems import Coverage, theorem_coverage
@@ -25,6 +24,7 @@ from .quantities.dimensions import shared_dimensions
 from .solvers.bound import Bound, lagrangian_bound
 from .solvers.index import whittle_index
 from .solvers.indexability import check_indexability
+from .solvers.optimum import Optimum, optimal_value
 from .solvers.results import Indexability, IndexTable, Verdict, Witness
 from .solvers.values import Values, value_functions
 from .store import open_sweep

@@ -106,7 +106,7 @@ def test_a_file_saved_on_windows_is_proved(verify, encoding):
         (FINITE, '"beta": 0.9,', '"beta": 0.9', "line 6: this is not JSON"),
         (FINITE, '"beta": 0.9,', '"beta": 0.5, "beta": 0.9,', "'beta' appears twice"),
         (FINITE, '"beta": 0.9,', "", 'the key "beta"'),
-        (FINITE, '"beta": 0.9', '"beta": 1', "beta is 1"),
+        (FINITE, '"beta": 0.9', '"beta": 1.5', "beta is 1.5"),
         (FINITE, '"beta": 0.9', '"beta": ' + "[" * 100_000, "nested too deeply"),
         (FINITE, '"version": 1', '"version": 99', "Upgrade lazybandit"),
         (FINITE, "lazybandit witness", "other", "format is 'other'"),

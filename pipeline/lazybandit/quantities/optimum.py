@@ -5,8 +5,8 @@ from typing import Any
 
 from lazybandit.experiment.cells import Cell
 from lazybandit.experiment.experiment import Experiment
-from lazybandit.paper.optimum import check_size, optimal_value
 from lazybandit.quantities.common import reward_variable
+from lazybandit.solvers.optimum import check_size, optimal_value
 from lazybandit.store.layout import Variable
 
 

@@ -23,7 +23,7 @@ from lazybandit.search.space import Space
 from lazybandit.solvers.indexability import check_indexability
 from lazybandit.solvers.results import Indexability, Verdict
 from lazybandit.solvers.two_state.slack import solve_curve
-from lazybandit.witnesses.exact.proof import Claim, Outcome, prove
+from lazybandit.witnesses.exact.proof import Claim, Conclusion, prove
 from lazybandit.witnesses.files import witness_json
 
 POPULATION = 20
@@ -150,5 +150,5 @@ def run_restart(space: Space, budget: int, tol: float, seed: tuple[int, int]) ->
     proved = False
     if witness := call.check.witness:
         proof = prove(Claim(arm, beta, witness.belief, witness.subsidies))
-        proved = proof.outcome is Outcome.PROVED
+        proved = proof.outcome is Conclusion.PROVED
     return Found(Counter(verdict.value for verdict, _ in scores.values()), call, proved)

@@ -68,7 +68,7 @@ def relax(bandit: Bandit, beta: float, tol: float) -> Bound:
     limit = (
         value_limit(bandit.widest_span() or largest or 1, beta, tol, bandit.plays) + 4 * rounding
     )
-    aim = limit / 10
+    aim = limit * max(group.aim for group in groups)
     lower, price = _lowest_point(lines, signed)
     value, multiplier, stalled = np.inf, price, 0
     for _ in range(_MAX_STEPS):

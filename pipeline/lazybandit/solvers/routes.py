@@ -22,7 +22,7 @@ from lazybandit.solvers.beliefs.route import (
     only_if_indexable,
     value_limit,
 )
-from lazybandit.solvers.finite.verdict import Solved, solve_revealed, solve_seen
+from lazybandit.solvers.finite.verdict import Judged, solve_revealed, solve_seen
 from lazybandit.solvers.results import Indexability, IndexTable
 from lazybandit.solvers.two_state.grid import backup, moves_from
 from lazybandit.solvers.two_state.index import threshold_subsidies, two_state_index
@@ -47,7 +47,7 @@ def route_for(arm: AnyArm, beta: float, starts: tuple[Any, ...] = ()) -> Route:
 class _Revealed(Route):
     """A play shows the state, so the path can follow each run of rests, with a bounded error."""
 
-    def _whole(self, tol: float) -> Solved:
+    def _whole(self, tol: float) -> Judged:
         return solve_revealed(self.arm, self.beta, tol)
 
     def index(self, beliefs: Any, tol: float) -> IndexTable:
@@ -68,7 +68,7 @@ class _Revealed(Route):
 class _Seen(_Revealed):
     """The arm is a finite process already."""
 
-    def _whole(self, tol: float) -> Solved:
+    def _whole(self, tol: float) -> Judged:
         return solve_seen(self.arm, self.beta, tol)
 
     def index(self, beliefs: Any, tol: float) -> IndexTable:
@@ -147,6 +147,8 @@ class _TwoState(_Thresholds):
 
 class _TwoStateCopies:
     """It keeps the grid that the search for the multiplier has refined so far."""
+
+    aim = 0.1
 
     def __init__(self, arm: Arm, beta: float, starts: Floats) -> None:
         self.form, self.beta = (form := standard_form(arm, beta)), beta

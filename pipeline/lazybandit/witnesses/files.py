@@ -4,7 +4,6 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import MISSING, fields
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 from pathlib import Path
@@ -13,34 +12,18 @@ from typing import Any
 from lazybandit.errors import InputError
 from lazybandit.files.text import read_text
 from lazybandit.model import checks
-from lazybandit.model.arm import Arm, chain_of
-from lazybandit.model.finite import FiniteArm, MultiStateArm, distribution, rest_matrix
+from lazybandit.model.arm import Arm
+from lazybandit.model.finite import FiniteArm, MultiStateArm, distribution
+from lazybandit.model.kinds import AnyArm, arm_from_record
+from lazybandit.model.kinds import arm_record as arm_record
 from lazybandit.solvers.results import Witness
-from lazybandit.witnesses.exact.proof import Claim, Outcome, prove
+from lazybandit.witnesses.exact.proof import Claim, Conclusion, prove
 
 FORMAT, VERSION = "lazybandit witness", 1
 MAX_PRODUCTS = 20_000_000  # of fractions, in the transitions of one rest: a few minutes
 
-_AnyArm = Arm | FiniteArm | MultiStateArm
-_KINDS: dict[str, type[_AnyArm]] = {kind.__name__: kind for kind in (Arm, FiniteArm, MultiStateArm)}
 
-
-def k_record(k: float | Mapping[float, float]) -> object:
-    """K as JSON, which has no infinity."""
-    if isinstance(k, Mapping):
-        return {"probabilities": {str(value): chance for value, chance in k.items()}}
-    return "inf" if k == math.inf else k
-
-
-def arm_record(arm: _AnyArm) -> dict[str, Any]:
-    """{the kind of arm: its parameters}."""
-    parameters = {field.name: getattr(arm, field.name) for field in fields(arm)}
-    if "K" in parameters:
-        parameters["K"] = k_record(parameters["K"])
-    return {next(name for name, kind in _KINDS.items() if isinstance(arm, kind)): parameters}
-
-
-def witness_json(arm: _AnyArm, beta: float, witness: Witness) -> str:
+def witness_json(arm: AnyArm, beta: float, witness: Witness) -> str:
     """The text of a witness file, with one line for each key."""
     place = {"state": witness.state} if isinstance(arm, FiniteArm) else {"belief": witness.belief}
     record = {"format": FORMAT, "version": VERSION, **arm_record(arm), "beta": beta}
@@ -94,7 +77,15 @@ def _claim(record: Any) -> Claim:
         raise InputError(
             f"version is {version}, but this release reads up to {VERSION}. Upgrade lazybandit."
         )
-    arm, beta = _arm(record), checks.discount("beta", _entry(record, "beta", "a witness file"))
+    arm = arm_from_record(record, "a witness file")
+    beta = checks.beta("beta", _entry(record, "beta", "a witness file"))
+    if not isinstance(arm, FiniteArm):
+        _check_rest(arm)
+    if beta == 1 and (isinstance(arm, Arm) or getattr(arm, "rho", None)):
+        raise InputError(
+            "beta is 1, but for the long-run average a witness can be proved only where a play "
+            "shows the state: for a FiniteArm, or a MultiStateArm without rho. Give a beta below 1."
+        )
     subsidies = _entry(witness, "subsidies", "witness")
     if not isinstance(subsidies, list) or len(subsidies) != 2:
         raise InputError(f"subsidies is {subsidies!r:.60}, but it must be a list of two numbers.")
@@ -104,7 +95,7 @@ def _claim(record: Any) -> Claim:
     return Claim(arm, beta, _place(arm, witness), (low, high))
 
 
-def _place(arm: _AnyArm, witness: object) -> object:
+def _place(arm: AnyArm, witness: object) -> object:
     if isinstance(arm, Arm):
         return checks.probability("belief", _entry(witness, "belief", "witness"))
     if isinstance(arm, MultiStateArm):
@@ -114,58 +105,16 @@ def _place(arm: _AnyArm, witness: object) -> object:
     return state
 
 
-def _arm(record: dict[str, Any]) -> _AnyArm:
-    names = [name for name in _KINDS if name in record]
-    if len(names) != 1:
-        raise InputError(f"a witness file must have exactly one of the keys {', '.join(_KINDS)}.")
-    kind, parameters = _KINDS[names[0]], record[names[0]]
-    for field in fields(kind):
-        if field.default is MISSING:
-            _entry(parameters, field.name, names[0])
-    known = [field.name for field in fields(kind)]
-    if stray := [key for key in known if key in record]:  # a reader would think that it counts
-        raise InputError(f"{stray[0]} stands outside {names[0]}. Move it inside, or remove it.")
-    for key in parameters:
-        if key not in known:
-            raise InputError(f"{names[0]} has no key {key!r:.60}. It has {', '.join(known)}.")
-    if "K" in parameters:
-        parameters["K"] = _k(parameters["K"])
-    arm = kind(**parameters)
-    if not isinstance(arm, FiniteArm):
-        _check_rest(arm)
-    return arm
-
-
-def _k(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return math.inf if value == "inf" else value
-    chances = _entry(value, "probabilities", "a random K")
-    try:
-        k = {float(key): chance for key, chance in chances.items()}
-        if len(k) == len(chances):
-            return k
-    except (AttributeError, ValueError):
-        pass
-    raise InputError(
-        f"the probabilities of K are {chances!r:.60}, but must give each K once, "
-        'as in {"1": 0.5, "inf": 0.5}.'
-    )
-
-
 def _check_rest(arm: Arm | MultiStateArm) -> None:
     """Refuse a rest that is undefined, or that would take too long to work out exactly."""
-    states = 2 if isinstance(arm, Arm) else arm.states
-    ks = arm.K if isinstance(arm.K, Mapping) else [arm.K]
+    states, ks = arm.states, arm.K if isinstance(arm.K, Mapping) else [arm.K]
     products = sum(states if k == math.inf else 2 * int(k).bit_length() for k in ks) * states**3
     if products > MAX_PRODUCTS:
         raise InputError(
             f"one rest of this arm takes {products:,} products of fractions, and the limit is "
             f"{MAX_PRODUCTS:,}. Use fewer states, or a smaller K."
         )
-    if isinstance(arm, Arm):
-        chain_of(arm)
-    else:
-        rest_matrix(arm)
+    arm.dynamics()
 
 
 def _decimal(number: Fraction, rounding: str) -> str:
@@ -176,7 +125,7 @@ def verify_file(path: str | Path) -> tuple[bool, str]:
     """Whether exact arithmetic proves the witness in a file, and the reasons in words."""
     claim = read_witness(path)
     outcome, advantages = prove(claim)
-    holds = outcome is Outcome.PROVED
+    holds = outcome is Conclusion.PROVED
     lines = ["Proved: this arm is not indexable." if holds else f"Rejected: {outcome}."]
     if advantages:
         place = "state" if isinstance(claim.arm, FiniteArm) else "the belief"

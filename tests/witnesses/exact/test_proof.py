@@ -8,8 +8,8 @@ import pytest
 import lazybandit as lb
 from lazybandit.model import rational
 from lazybandit.model.rational import exact, exact_rows, rest_moves
-from lazybandit.witnesses.exact import models, proof
-from lazybandit.witnesses.exact.proof import Claim, Outcome, advantage_bounds, prove
+from lazybandit.witnesses.exact import hidden, models, proof
+from lazybandit.witnesses.exact.proof import Claim, Conclusion, advantage_bounds, prove
 from tests import random_arms, slow_solver
 from tests.finite_arms import CONTROLS, advantages, control, unrolled
 
@@ -24,7 +24,7 @@ def claim_of(name):
 @pytest.mark.parametrize("name", ["finite", "three_state_lazy"])
 def test_the_bounds_meet_the_reference_advantages(name):
     outcome, bounds = prove(claim_of(name))
-    assert outcome is Outcome.PROVED
+    assert outcome is Conclusion.PROVED
     expected = CONTROLS[name]["witness"]["advantage_of_playing"]
     for (low, high), advantage in zip(bounds, expected, strict=True):
         assert type(low) is type(high) is Fraction  # no float has crept in
@@ -61,7 +61,8 @@ def test_bad_guesses_only_widen_the_bounds(monkeypatch, name, size):
 
     monkeypatch.setattr(proof, "guess_values", spoilt)
     grid = {Fraction(x): int(x < 0.5 if size < 1e-3 else x > 0.5) for x in random.uniform(-1, 2, 9)}
-    monkeypatch.setattr(models, "guess_grid", lambda *_: grid)
+    nodes = {(x, 1 - x): plays for x, plays in grid.items()}
+    monkeypatch.setattr(hidden, "guess_nodes", lambda *_: nodes)
     for subsidy in claim.subsidies:
         low, high = advantage_bounds(claim, subsidy, effort=0)
         assert low < _true_advantage(claim, subsidy) < high
@@ -69,7 +70,7 @@ def test_bad_guesses_only_widen_the_bounds(monkeypatch, name, size):
 
 def test_a_chain_too_slow_to_unroll_is_still_bracketed():
     arm = lb.MultiStateArm([[0.9999, 0.0001], [0.0001, 0.9999]], [0, 1])
-    bracket = models.multi_state(arm, exact(0.999), exact(0.5), arm.P[0], effort=0)
+    bracket = models.revealed(arm, exact(0.999), exact(0.5), arm.P[0], effort=0)
     assert bracket.below.process[-1][0].reward == 0 < bracket.above.process[-1][0].reward == 1
     low, high = advantage_bounds(Claim(arm, 0.999, arm.P[0], ()), 0.5, effort=0)
     values = lb.value_functions(lb.Arm(0.9999, 0.0001, 0, 1), 0.999, 0.5, [0.9999])
@@ -90,16 +91,16 @@ def test_the_bounds_allow_for_a_rounded_rest(monkeypatch, kind):
 def test_a_tie_is_never_proved():
     """At state 0 the advantage is exactly η/2 − 1/4, for η between 0 and 1."""
     arm = lb.FiniteArm(*FORK, [0, 0, 0], [1.25, 1, 0])
-    assert prove(Claim(arm, 0.6, 0, (0.4, 0.6))).outcome is Outcome.PROVED
+    assert prove(Claim(arm, 0.6, 0, (0.4, 0.6))).outcome is Conclusion.PROVED
     for subsidies in ((0.5, 0.6), (0.4, 0.5)):
-        assert prove(Claim(arm, 0.6, 0, subsidies)).outcome is not Outcome.PROVED
+        assert prove(Claim(arm, 0.6, 0, subsidies)).outcome is not Conclusion.PROVED
 
 
 def test_a_violation_far_below_rounding_is_proved():
     """At state 0 the advantage is 2e-15 (2η − 1), nearly, for η between 0 and 1."""
     arm = lb.FiniteArm(*FORK, [-2e-15, 0, 0], [1, 1, 0])
-    assert prove(Claim(arm, 0.500000000000001, 0, (0.49, 0.51))).outcome is Outcome.PROVED
-    assert prove(Claim(arm, 0.500000000000001, 0, (0.48, 0.49))).outcome is Outcome.REFUTED
+    assert prove(Claim(arm, 0.500000000000001, 0, (0.49, 0.51))).outcome is Conclusion.PROVED
+    assert prove(Claim(arm, 0.500000000000001, 0, (0.48, 0.49))).outcome is Conclusion.REFUTED
 
 
 @pytest.mark.parametrize("k", [1, 6, 1001, math.inf, {2: 0.25, math.inf: 0.75}])

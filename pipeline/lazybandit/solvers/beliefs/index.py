@@ -19,7 +19,7 @@ from lazybandit.model.dynamics import PLAYING
 from lazybandit.solvers.beliefs.nodes import SESSIONS, BeliefSet, Splits
 from lazybandit.solvers.finite.crossings import find_crossings
 from lazybandit.solvers.finite.path import Pieces
-from lazybandit.solvers.finite.tableau import Path, trace
+from lazybandit.solvers.finite.tableau import SubsidyPath, trace
 
 _SAFETY = 1.5
 _CHUNK = 256  # beliefs at a time
@@ -34,12 +34,12 @@ class Traced:
         (ends, _, _, self._rounding), values = trace(nodes.relaxed, beta)
         self._ends, self._values = ends.copy(), np.ascontiguousarray(values)
 
-    def path(self, beliefs: Floats) -> Path:
+    def path(self, beliefs: Floats) -> SubsidyPath:
         """The advantages at any beliefs."""
         values = self.nodes.relaxed_step(beliefs).action_values(self.beta, self._ends, self._values)
         advantages = (values[1] - values[0])[: len(beliefs)].T
         work = -np.diff(advantages, axis=0) / np.diff(self._ends)[:, None].clip(1e-100)
-        return Path(Pieces(self._ends, advantages, work, self._rounding), self._values)
+        return SubsidyPath(Pieces(self._ends, advantages, work, self._rounding), self._values)
 
     def index(self, beliefs: Floats, errors: Floats | None = None) -> tuple[Floats, Floats]:
         """The subsidy from which each belief rests for good, and its error, from `errors`."""

@@ -18,7 +18,7 @@ from lazybandit.compiled import Bools, Floats, Ints
 from lazybandit.model.dynamics import PLAYING, RESTING, Dynamics
 from lazybandit.model.finite import long_run
 from lazybandit.solvers.beliefs.sharing import distinct, groups, metric_of, share
-from lazybandit.solvers.finite.process import Moves, Process, recurrent_classes
+from lazybandit.solvers.finite.process import Process, Transitions, recurrent_classes
 
 _DENSE = 200  # smaller processes are faster as dense arrays
 _EXACT = 1e-14  # sharing that adds less is rounding
@@ -217,6 +217,16 @@ class BeliefSet:
         copies = np.split(values, len(values) // (n * len(self)))  # there, and perhaps absent
         return np.asarray(np.abs([gaps @ copy for copy in copies]).max(axis=0))
 
+    def spread(self, splits: Splits) -> Floats:
+        """The variance of each split's nodes, in the metric."""
+        steps = self.nodes[splits.chosen] - splits.beliefs[:, None]
+        return np.asarray(
+            ((steps @ self._metric * steps).sum(axis=2) * splits.shares).sum(axis=1)
+        ).clip(0)
+
+    def nearest(self, belief: Floats) -> int:
+        return int(np.abs(self.nodes - belief).sum(axis=1).argmin())
+
     def grown(self, splits: Splits, loss: Floats, most: int) -> "BeliefSet":
         """Add up to `most` nodes: in each of the cells that lose most, where it loses most."""
         *_, beliefs, chosen, shares = splits
@@ -242,7 +252,7 @@ class BeliefSet:
 Nodes = StateSet | BeliefSet
 
 
-def _matrix(shape: tuple[int, int], rows: Ints, columns: Ints, entries: Floats) -> Moves:
+def _matrix(shape: tuple[int, int], rows: Ints, columns: Ints, entries: Floats) -> Transitions:
     if shape[1] <= _DENSE:
         return np.bincount(rows * shape[1] + columns, entries, shape[0] * shape[1]).reshape(shape)
     from scipy.sparse import csr_array

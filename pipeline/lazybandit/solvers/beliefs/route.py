@@ -47,6 +47,8 @@ class ActionValues(NamedTuple):
 class Copies(Protocol):
     """The copies of one arm, for the Lagrangian bound. Results are sums over them."""
 
+    aim: float  # the part of the tolerance to aim for: less, where precision is cheap
+
     def always(self, action: int) -> tuple[float, float]:
         """The rewards and the plays of taking one action whenever that is possible."""
 
@@ -242,6 +244,8 @@ def _require_average(dynamics: Dynamics) -> None:
 
 
 class _Copies:
+    aim = 0.8
+
     def __init__(self, route: Route) -> None:
         self.route, self.beta = route, route.beta
         points = route._points(route.starts)

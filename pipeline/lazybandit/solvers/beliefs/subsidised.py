@@ -19,7 +19,7 @@ _MAX_ROUNDS = 60  # of refinement; stopping there leaves wider bounds
 _MOST_NODES = {2: 20_000, 3: 4000}  # by the number of hidden states
 
 
-class Bracket(NamedTuple):
+class ValueBounds(NamedTuple):
     """At each belief: rewards − price · plays ≤ the optimal value ≤ upper.
 
     They are discounted totals, or at β = 1 averages.
@@ -70,13 +70,13 @@ class Subsidised:
         by_state = values[:, : n * len(beliefs)].reshape(2, len(beliefs), n, 2)
         return np.asarray((by_state * (beliefs[..., None] if n > 1 else 1)).sum(axis=2))
 
-    def bracket(self, beliefs: Any) -> Bracket:
+    def bracket(self, beliefs: Any) -> ValueBounds:
         upper = total(
             self.beta, self.optimal.level, self.upper(beliefs)[:, : len(beliefs)].max(axis=0)
         )
         lower = self._lower(beliefs)
         better = lower[(lower @ (1, -self.price)).argmax(axis=0), np.arange(len(beliefs))]
-        return Bracket(upper, *total(self.beta, self._run[1], better).T)
+        return ValueBounds(upper, *total(self.beta, self._run[1], better).T)
 
     def value_gap(self, beliefs: Any) -> float:
         """The mean distance between the bounds on the optimal value."""

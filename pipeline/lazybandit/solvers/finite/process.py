@@ -15,7 +15,7 @@ from lazybandit.errors import UndefinedError
 from lazybandit.model.dynamics import PLAYING, RESTING
 from lazybandit.solvers.finite.path import ROUNDING
 
-Moves = Any  # a NumPy array, or a scipy.sparse.csr_array
+Transitions = Any  # a NumPy array, or a scipy.sparse.csr_array
 
 _MAX_ROUNDS = 200  # of policy iteration; stopping there widens the bounds
 _SHIFT = 1e-8  # keeps the factors regular at β = 1, for a policy with several recurrent classes
@@ -25,7 +25,7 @@ _ITERATIVE = 12_000  # with more entries, try an iterative solver before the fac
 class Process(NamedTuple):
     """The first `choosable` rows allow a play. In the others both actions are the rest."""
 
-    moves: tuple[Moves, Moves]  # after a rest and after a play: [row, next state]
+    moves: tuple[Transitions, Transitions]  # after a rest and after a play: [row, next state]
     rewards: Floats  # [action, row]
     choosable: int
 
@@ -41,7 +41,7 @@ class Process(NamedTuple):
         result[PLAYING, : self.choosable] -= price
         return result
 
-    def under(self, plays: Bools) -> tuple[Moves, Floats]:
+    def under(self, plays: Bools) -> tuple[Transitions, Floats]:
         """A policy's transitions, and what it earns: [row, (rewards, plays)]."""
         rest, play = self.moves
         rewards = np.where(plays, self.rewards[PLAYING], self.rewards[RESTING])
@@ -49,7 +49,7 @@ class Process(NamedTuple):
         return moves, np.column_stack((rewards, plays * self.work))
 
 
-def evaluate(beta: float, moves: Moves, earned: Floats) -> tuple[Floats, Floats]:
+def evaluate(beta: float, moves: Transitions, earned: Floats) -> tuple[Floats, Floats]:
     """A chain's relative values v, with v[0] = 0, and its levels: earned + βPv − v."""
     solve, relative, levels = _solver(moves, beta - _SHIFT * (beta == 1)), 0 * earned, earned
     for _ in range(4):  # each round corrects by the exact equation
@@ -60,7 +60,7 @@ def evaluate(beta: float, moves: Moves, earned: Floats) -> tuple[Floats, Floats]
     return relative, levels
 
 
-def _solver(moves: Moves, beta: float) -> Callable[[Floats], Floats]:
+def _solver(moves: Transitions, beta: float) -> Callable[[Floats], Floats]:
     """Solves level + v − βPv = earned, with v[0] = 0. The level takes the place of v[0]."""
     from scipy import linalg, sparse
 
@@ -113,14 +113,14 @@ def optimise(process: Process, beta: float, price: float, values: Floats) -> Opt
     return Optimal(plays, values, float(levels.max()) + noise)
 
 
-def no_single_average(when: str) -> UndefinedError:
+def no_single_average(when: str, what: str = "an arm") -> UndefinedError:
     return UndefinedError(
-        f"{when}, an arm has several recurrent classes, so its long-run average can depend on its "
+        f"{when}, {what} has several recurrent classes, so its long-run average can depend on its "
         "first state. Give a beta below 1."
     )
 
 
-def recurrent_classes(moves: Moves) -> list[Ints]:
+def recurrent_classes(moves: Transitions) -> list[Ints]:
     from scipy.sparse import csgraph, csr_array
 
     edges = csr_array(moves > 0)

@@ -23,7 +23,7 @@ _SINGULAR = 1e-9  # at β = 1, a smaller pivot means two recurrent classes
 _POSTPONED, _UPDATES = range(2)  # the entries of `state`
 
 
-class Path(NamedTuple):
+class SubsidyPath(NamedTuple):
     whole: Pieces
     relative: Floats  # the values [state, end of a piece], with those of state 0 at 0
 
@@ -35,7 +35,7 @@ class Path(NamedTuple):
         return [self.whole]
 
 
-def trace(process: Process, beta: float) -> Path:
+def trace(process: Process, beta: float) -> SubsidyPath:
     """Rewards must be standard. At β = 1, always playing must have one recurrent class."""
     from scipy.linalg.blas import dgemm
     from scipy.linalg.lapack import dgetrf, dgetrs
@@ -77,7 +77,7 @@ def trace(process: Process, beta: float) -> Path:
         if state[_POSTPONED] >= 0:
             raise no_single_average("under its best policy at some subsidy")
         rounding[-1] = np.inf
-    return Path(Pieces(ends, advantages, work, rounding), values.T)
+    return SubsidyPath(Pieces(ends, advantages, work, rounding), values.T)
 
 
 @inner_kernel

@@ -27,11 +27,11 @@ EXACT_STATES = 32  # beyond this, a path in fractions takes minutes
 _MOST_BELIEFS = (1536, 6144, 24576)  # of a MultiStateArm, in each attempt
 
 # The table holds the subsidy from which each state rests for good, whatever the verdict.
-Solved = tuple[Indexability, IndexTable]
+Judged = tuple[Indexability, IndexTable]
 
 
 @lru_cache(maxsize=4)  # a sweep asks for the table and the verdict in turn
-def solve_seen(arm: FiniteArm, beta: float, tol: float) -> Solved:
+def solve_seen(arm: FiniteArm, beta: float, tol: float) -> Judged:
     dynamics, scale, grain = _standard(arm.dynamics(), beta)
     if beta == 1:
         require_one_class(dynamics.move)
@@ -46,7 +46,7 @@ def solve_seen(arm: FiniteArm, beta: float, tol: float) -> Solved:
 
 
 @lru_cache(maxsize=4)
-def solve_revealed(arm: MultiStateArm, beta: float, tol: float) -> Solved:
+def solve_revealed(arm: MultiStateArm, beta: float, tol: float) -> Judged:
     """For β < 1 and a play that shows the state. The table is by [state seen, rests since]."""
     for most in _MOST_BELIEFS:
         check, table, settled = _with_rests(arm, beta, tol, max(most // arm.states, 2 * RESTS))
@@ -62,7 +62,7 @@ def _standard(dynamics: Dynamics, beta: float) -> tuple[Dynamics, RewardScale, f
     return standard, scale, ROUNDING * size / (1 - beta if beta < 1 else 1 / dynamics.states)
 
 
-def _judge(found: Crossings, witness: Witness | None, scale: RewardScale, clear: bool) -> Solved:
+def _judge(found: Crossings, witness: Witness | None, scale: RewardScale, clear: bool) -> Judged:
     """`clear` says that the states in `found` leave no room for a violation."""
     verdict = Verdict.VIOLATED if witness else Verdict.CONSISTENT if clear else Verdict.UNDECIDED
     index = scale.user(found.subsidy)
@@ -78,7 +78,7 @@ def _judge(found: Crossings, witness: Witness | None, scale: RewardScale, clear:
     return check, IndexTable(None, index, error, verdict is Verdict.CONSISTENT)
 
 
-def _in_fractions(arm: FiniteArm, beta: float) -> Solved | None:
+def _in_fractions(arm: FiniteArm, beta: float) -> Judged | None:
     moves = np.array([exact_rows(arm.P_rest), exact_rows(arm.P_play)])
     model = Exact(moves, fractions(np.array([arm.R_rest, arm.R_play])), exact(beta))
     errors, scale = np.zeros(arm.states), RewardScale(0, 1)

@@ -4,14 +4,20 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from lazybandit.compiled import Floats, Ints
+from lazybandit.compiled import Bools, Floats, Ints
 from lazybandit.model.arm import Arm, standard_form
+from lazybandit.model.finite import MultiStateArm
 from lazybandit.proofs.nodes import nodes_around_q
+from lazybandit.solvers.beliefs.nodes import BeliefSet
+from lazybandit.solvers.beliefs.sharing import metric_of, share
+from lazybandit.solvers.beliefs.subsidised import Subsidised
+from lazybandit.solvers.finite.process import Process, optimise
 from lazybandit.solvers.two_state.fine import FineGrid, refinements
-from lazybandit.witnesses.exact.bounds import Process
+from lazybandit.witnesses.exact.bounds import ExactProcess
 
 _MAX_ROUNDS = 200
 _MOST_NODES = 60_000  # each costs about a millisecond
@@ -20,7 +26,7 @@ _MOST_NODES = 60_000  # each costs about a millisecond
 class _InFloats:
     """A process with one row for each state and action."""
 
-    def __init__(self, process: Process, beta: Fraction) -> None:
+    def __init__(self, process: ExactProcess, beta: Fraction) -> None:
         actions = [action for choices in process for action in choices]
         entries = [
             (float(beta) * float(chance), row, state)
@@ -56,7 +62,7 @@ class _InFloats:
 
 
 def guess_values(
-    process: Process, beta: Fraction, effort: int, policy: Sequence[int] | None = None
+    process: ExactProcess, beta: Fraction, effort: int, policy: Sequence[int] | None = None
 ) -> list[Fraction]:
     """The optimal values. Each unit of effort corrects them twice by their exact residual."""
     floats = _InFloats(process, beta)
@@ -69,25 +75,70 @@ def guess_values(
     return values
 
 
-def guess_grid(
-    arm: Arm, beta: float, subsidy: float, belief: float, effort: int
-) -> dict[Fraction, int]:
-    """Beliefs that should settle the better action at `belief`, each with its own best action.
+def guess_relative(process: ExactProcess) -> tuple[list[Fraction], list[Fraction]]:
+    """At β = 1: the relative values, and the sessions to the state that is visited most."""
+    floats = _InFloats(process, Fraction(1))
+    moves, size = (floats.flows[::2], floats.flows[1::2]), len(process)
+    choices = Process(moves, floats.rewards.reshape(-1, 2).T, size)
+    plays, values, _ = optimise(choices, 1, 0.0, np.zeros(size))
+    system = sparse.eye_array(size) - (1 - 1e-12) * choices.under(plays)[0]
+    home = splu(sparse.csc_array(system.T)).solve(np.ones(size)).argmax()
+    away, times = np.flatnonzero(np.arange(size) != home), np.zeros(size)
+    if len(away):
+        times[away] = splu(sparse.csc_array(system[away][:, away])).solve(np.ones(size - 1))
+    return list(map(Fraction, values)), list(map(Fraction, times))
 
-    If no grid within the limit will do, this is a small one.
-    """
+
+def guess_nodes(
+    arm: Arm | MultiStateArm, beta: float, subsidy: float, belief: Floats, effort: int
+) -> dict[tuple[Fraction, ...], int]:
+    """Beliefs that should settle the better action at `belief`, each with its own best action."""
+    if isinstance(arm, Arm) and arm.always_available:
+        bad, plays = _grid(arm, beta, subsidy, float(belief[0]), effort)
+        nodes = arm.distributions(bad)
+    else:
+        (dynamics, scale, _), at = arm.dynamics().standard(), belief[None]
+        price = min(max(scale.standard(subsidy), -1e9), 1e9)
+        solved = Subsidised(BeliefSet.first(dynamics, at[:0]), beta, price)
+        for part in (0.5, 0.5 * 1e-2**effort):  # the advantage is known better the second time
+            advantage = abs(float(np.diff(solved.upper(at)[:, 0])[0]))
+            solved = solved.refined(at, Subsidised.action_gap, part * advantage)
+        assert isinstance(solved.nodes, BeliefSet)
+        nodes, plays = solved.nodes.nodes, solved.optimal.plays
+    parts = np.diff(np.round(nodes.cumsum(axis=1) * 2**44).astype(int), prepend=0).tolist()
+    beliefs = (tuple(Fraction(part, sum(row)) for part in row) for row in parts)
+    return dict(zip(beliefs, map(int, plays), strict=False))
+
+
+def guess_shares(
+    arm: Arm | MultiStateArm, nodes: ArrayLike, beliefs: ArrayLike
+) -> list[list[tuple[Fraction, int]]]:
+    """For each belief, shares of nodes whose mean is nearly that belief."""
+    floats = (np.array(table, np.float64) for table in (nodes, beliefs))
+    chosen, shares = share(next(floats), metric_of(arm.dynamics().standard()[0]), next(floats))
+    return [
+        [
+            (Fraction(int(part * 2**44), 2**44), node)
+            for part, node in zip(*row, strict=True)
+            if part > 1e-12
+        ]
+        for row in zip(shares.tolist(), chosen.tolist(), strict=True)
+    ]
+
+
+def _grid(
+    arm: Arm, beta: float, subsidy: float, belief: float, effort: int
+) -> tuple[Floats, Bools]:
+    """From the fast route. If no grid within the limit will do, this is a small one."""
     form = standard_form(arm, beta)
     if not form.scale.span:
-        return dict.fromkeys(map(Fraction, (0, 1)), int(form.scale.low > subsidy))
+        return np.array([0.0, 1.0]), np.full(2, form.scale.low > subsidy)
     price, nodes = min(max(form.scale.standard(subsidy), -1e9), 1e9), nodes_around_q(form.chain, 3)
-    chosen, share = FineGrid(form.chain, beta, nodes, nodes < 1 - price), 1.6 * 1e-6**effort
-    for grid, advantage, gap in refinements(
-        chosen, price, form.beliefs(belief), _MOST_NODES, share
-    ):
+    chosen, part = FineGrid(form.chain, beta, nodes, nodes < 1 - price), 1.6 * 1e-6**effort
+    for grid, advantage, gap in refinements(chosen, price, form.beliefs(belief), _MOST_NODES, part):
         size, enough = len(grid.nodes), 1.9 * abs(advantage)
         if size < _MOST_NODES / 10 or gap < enough:
             chosen = grid
         elif gap * size**2 > 2 * enough * _MOST_NODES**2:  # the gap falls as the cells' width²
             break
-    numerators = np.round(form.beliefs(chosen.nodes) * 2**44).astype(int).tolist()
-    return {Fraction(n, 2**44): int(p) for n, p in zip(numerators, chosen.plays, strict=True)}
+    return form.beliefs(chosen.nodes), chosen.plays

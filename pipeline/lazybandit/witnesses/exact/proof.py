@@ -4,12 +4,14 @@ from enum import StrEnum
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from lazybandit.errors import UndefinedError
 from lazybandit.model.arm import Arm
 from lazybandit.model.finite import FiniteArm, MultiStateArm
 from lazybandit.model.rational import exact
 from lazybandit.witnesses.exact import models
-from lazybandit.witnesses.exact.bounds import value_bounds
-from lazybandit.witnesses.exact.guesses import guess_values
+from lazybandit.witnesses.exact.bounds import relative_bounds, value_bounds
+from lazybandit.witnesses.exact.guesses import guess_relative, guess_values
+from lazybandit.witnesses.exact.hidden import hidden
 
 EFFORTS = 3  # each has finer models and better guesses than the one before
 
@@ -23,16 +25,17 @@ class Claim(NamedTuple):
     subsidies: tuple[float, float]
 
 
-class Outcome(StrEnum):
+class Conclusion(StrEnum):
     PROVED = "proved"
     REFUTED = "the bounds contradict it"
     OPEN = "the bounds are too wide to tell, or the two actions tie"
     UNORDERED = "the second subsidy is not above the first"
     UNREACHED = "no play followed by rests was found to lead to this belief"
+    NO_AVERAGE = "no bounds were found on the relative values at beta=1, which may not be unique"
 
 
 class Proof(NamedTuple):
-    outcome: Outcome
+    outcome: Conclusion
     advantages: tuple[Interval, ...] = ()  # bounds on V_S − V_NS at the two subsidies
 
 
@@ -42,15 +45,22 @@ def advantage_bounds(claim: Claim, at: float, effort: int) -> Interval | None:
     bracket: models.Bracket | None
     if isinstance(arm, FiniteArm):
         bracket = models.finite(arm, subsidy, claim.place)
-    elif isinstance(arm, Arm):
-        bracket = models.two_state(arm, beta, subsidy, claim.place, effort)
-    elif not (bracket := models.multi_state(arm, beta, subsidy, claim.place, effort)):
+    elif isinstance(arm, Arm) or arm.rho is not None:
+        bracket = hidden(arm, beta, subsidy, claim.place, effort)
+    elif not (bracket := models.revealed(arm, beta, subsidy, claim.place, effort)):
         return None
     below, above, slack = bracket
-    (low, _), (_, high) = (
-        value_bounds(model.process, beta, guess_values(model.process, beta, effort, model.policy))
-        for model in (below, above)
-    )
+    if beta < 1:
+        (low, _), (_, high) = (
+            value_bounds(side.process, beta, guess_values(side.process, beta, effort, side.policy))
+            for side in (below, above)
+        )
+    elif below is above and (
+        found := relative_bounds(above.process, *guess_relative(above.process), slack)
+    ):
+        low, high = found
+    else:
+        raise UndefinedError("the relative values were not found to be unique")
     return (
         below.play.worth(beta, low) - above.rest.worth(beta, high) - 2 * slack,
         above.play.worth(beta, high) - below.rest.worth(beta, low) + 2 * slack,
@@ -59,14 +69,17 @@ def advantage_bounds(claim: Claim, at: float, effort: int) -> Interval | None:
 
 def prove(claim: Claim) -> Proof:
     if not claim.subsidies[0] < claim.subsidies[1]:
-        return Proof(Outcome.UNORDERED)
-    proof = Proof(Outcome.UNREACHED)
+        return Proof(Conclusion.UNORDERED)
+    proof = Proof(Conclusion.UNREACHED)
     for effort in range(EFFORTS):
-        first, second = (advantage_bounds(claim, at, effort) for at in claim.subsidies)
+        try:
+            first, second = (advantage_bounds(claim, at, effort) for at in claim.subsidies)
+        except UndefinedError:
+            return Proof(Conclusion.NO_AVERAGE)
         if first and second:
             if first[1] < 0 < second[0]:
-                return Proof(Outcome.PROVED, (first, second))
+                return Proof(Conclusion.PROVED, (first, second))
             if first[0] >= 0 or second[1] <= 0:
-                return Proof(Outcome.REFUTED, (first, second))
-            proof = Proof(Outcome.OPEN, (first, second))
+                return Proof(Conclusion.REFUTED, (first, second))
+            proof = Proof(Conclusion.OPEN, (first, second))
     return proof
