@@ -1,6 +1,7 @@
 """Seeded arms for property tests."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,3 +35,38 @@ def extreme(random):
 def seeded(draw, count, seed):
     random = np.random.default_rng(seed)
     return [draw(random) for _ in range(count)]
+
+
+def with_own_rest(random):
+    """A rest with its own chain, and half of the time its own reward."""
+    p00, p10 = random.uniform(0.1, 0.9, 2)
+    rewards = dict(zip(("rest_R0", "rest_R1"), random.random(2) * random.integers(2), strict=True))
+    return replace(ordinary(random), rest_p00=p00, rest_p10=p10, **rewards)
+
+
+def sometimes_absent(random):
+    return replace(with_own_rest(random), availability=tuple(random.uniform(0.2, 1, 3)))
+
+
+def finite(random, states=3):
+    moves = random.dirichlet(np.ones(states), (2, states))
+    return lb.FiniteArm(*moves, random.random(states) / 3, random.random(states))
+
+
+def revealed(random, states=3):
+    moves = 0.5 * np.eye(states) + 0.5 * random.dirichlet(np.ones(states), states)
+    return lb.MultiStateArm(moves, random.uniform(-0.5, 1.5, states), KS[random.integers(8)])
+
+
+def noisy(random, states=3):
+    return replace(revealed(random, states), rho=random.random(states))
+
+
+WIDER = (with_own_rest, sometimes_absent, finite, revealed, noisy)
+
+
+def belief_of(arm, random):
+    if isinstance(arm, lb.FiniteArm):
+        return int(random.integers(arm.states))
+    chances = random.dirichlet(np.ones(arm.states))
+    return chances[0] if isinstance(arm, lb.Arm) else chances

@@ -1,6 +1,7 @@
 """A slow solver for every kind of arm, by policy iteration on an even lattice of beliefs.
 
-It shares no code with the package. Its values lie above the true ones.
+It shares no code with the package. Its values lie above the true ones. Where a play shows the
+state, the beliefs that rests lead to take the place of the lattice.
 """
 
 import itertools
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import brentq, minimize_scalar
 from scipy.sparse.linalg import spsolve
+from scipy.spatial import KDTree
 
 import lazybandit as lb
 
@@ -41,7 +43,7 @@ def matrices(arm):
 
 
 class Lattice:
-    def __init__(self, arm, beta, cells):
+    def __init__(self, arm, beta, cells, beliefs=()):
         self.arm, self.beta, self.cells = arm, beta, cells
         self.rest, self.play, *self.rewards, self.signals = matrices(arm)
         n = len(self.play)
@@ -49,6 +51,11 @@ class Lattice:
         sums = np.array(list(itertools.combinations_with_replacement(range(cells + 1), n - 1)))
         self.strides = (cells + 2) ** np.arange(n - 1)[::-1]
         self.keys, nodes = sums @ self.strides, np.diff(sums, prepend=0, append=cells) / cells
+        self.orbits = None
+        if isinstance(arm, lb.MultiStateArm) and arm.rho is None:
+            tops = np.vstack((self.play, *beliefs))
+            orbits = np.vstack([tops @ np.linalg.matrix_power(self.rest, k) for k in range(150)])
+            nodes = self.orbits = np.unique(orbits.round(11), axis=0)
         self.own = self.step(np.eye(n) if self.signals is None else nodes)
         self.plays = np.ones(len(self.own[0][1]), bool)
 
@@ -56,6 +63,9 @@ class Lattice:
         """Freudenthal's triangulation, as a matrix [belief, node]."""
         if self.signals is None:
             return sparse.csr_array(beliefs)
+        if self.orbits is not None:
+            nearest = KDTree(self.orbits).query(beliefs)[1]
+            return sparse.eye_array(len(self.orbits), format="csr")[nearest]
         position = self.cells * beliefs[:, :-1].cumsum(axis=1).clip(0, 1)
         corner, part = np.divmod(position, 1)
         order = np.argsort(-part, axis=1)
@@ -125,7 +135,7 @@ class Lattice:
 
 def bound(arms, beta, plays, beliefs, cells, signed=True):
     """The Lagrangian bound. `cells` is by the number of hidden states."""
-    lattices = [Lattice(arm, beta, cells.get(arm.states, 1)) for arm in arms]
+    lattices = [Lattice(a, beta, cells[a.states], [b]) for a, b in zip(arms, beliefs, strict=True)]
 
     def relaxed(subsidy):
         found = [each.values(subsidy, [b]) for each, b in zip(lattices, beliefs, strict=True)]

@@ -1,7 +1,10 @@
+from itertools import combinations, product
+
 import numpy as np
 import pytest
 
 import lazybandit as lb
+from tests import random_arms, reference
 from tests.paper.support import (
     FIGURE5,
     allowed,
@@ -78,3 +81,63 @@ def test_an_arm_that_never_changes_needs_a_belief():
 def test_a_large_bandit_is_refused_with_the_limit():
     with pytest.raises(lb.InputError, match=r"has 7 arms.*at most 6"):
         lb.optimal_value([FIGURE5] * 7, 0.9)
+
+
+def joint_optimum(arms, beta, plays, starts, there=None):
+    """Value iteration on the joint chain of finite arms. `there` says in which states each is."""
+    there = there or [np.ones(arm.states, int) for arm in arms]
+    states = list(product(*(range(arm.states) for arm in arms)))
+    present = np.array([[there[m][i] for m, i in enumerate(state)] for state in states])
+    moves, rewards = [], []
+    for action in combinations(range(len(arms)), plays):
+        chain, earned = np.ones((1, 1)), np.zeros(1)
+        for m, arm in enumerate(arms):
+            chain = np.kron(chain, arm.P_play if m in action else arm.P_rest)
+            earned = np.add.outer(earned, arm.R_play if m in action else arm.R_rest).ravel()
+        full = present[:, action].sum(axis=1) == np.minimum(present.sum(axis=1), plays)
+        moves.append(chain)
+        rewards.append(np.where(full, earned, -np.inf))
+    values, start = np.zeros(len(states)), states.index(tuple(starts))
+    for _ in range(300):
+        before, values = values, (np.array(rewards) + beta * np.array(moves) @ values).max(axis=0)
+    return values[start] - before[start] * (beta == 1)
+
+
+@pytest.mark.parametrize("beta", [0.9, 1])
+@pytest.mark.parametrize("case", reference.wider("finite_bandits"))
+def test_the_optimum_of_finite_arms_is_that_of_their_joint_chain(case, beta):
+    arms, plays = [lb.FiniteArm(**arm) for arm in case["FiniteArms"]], case["plays"]
+    best = lb.optimal_value(arms, beta, plays=plays, beliefs=case["starts"], tol=1e-7)
+    assert best.converged
+    assert best.value == pytest.approx(joint_optimum(arms, beta, plays, case["starts"]), abs=2e-7)
+
+
+@pytest.mark.parametrize("beta", [0.9, 1])
+def test_an_arm_that_is_there_must_be_played_even_at_a_loss(beta):
+    """Arms with constant rewards are finite ones, whose states are there and absent."""
+    hidden, seen = [], []
+    for reward, chances in ((1, (0.3, 0.8, 0.4)), (-0.5, (0.9, 0.6, 0.2)), (0.4, (0.5,) * 3)):
+        hidden.append(lb.Arm(0.7, 0.2, 0, 0, reward, reward, availability=chances))
+        played, rested, absent = ([chance, 1 - chance] for chance in chances)
+        seen.append(lb.FiniteArm([rested, absent], [played, absent], [0, 0], [reward, 0]))
+    best = lb.optimal_value(hidden, beta, plays=2, tol=1e-6)
+    expected = joint_optimum(seen, beta, 2, [0] * 3, [[1, 0]] * 3)
+    assert best.value == pytest.approx(expected, abs=2e-6)
+
+
+def test_myopic_is_optimal_for_two_like_channels():
+    case = reference.wider("myopic_average")[2]
+    best = lb.optimal_value([lb.Arm(**case["Arm"])] * case["count"], 1, tol=1e-6)
+    assert best.value == pytest.approx(case["value"], abs=2e-6)
+
+
+@pytest.mark.parametrize("beta", [0.8, 1])
+@pytest.mark.parametrize("draw", random_arms.WIDER)
+def test_the_optimum_of_mixed_arms_lies_between_a_policy_and_the_bound(draw, beta):
+    random = np.random.default_rng(12)
+    arms = [draw(random), random_arms.finite(random)]
+    best = lb.optimal_value(arms, beta, tol=1e-3)
+    whittle = lb.evaluate_policy(arms, "whittle", beta)
+    assert best.converged
+    assert whittle.value - 4 * whittle.stderr <= best.value + best.error + 1e-9
+    assert best.value <= lb.lagrangian_bound(arms, beta, tol=1e-3).value

@@ -30,8 +30,8 @@ class Traced:
     """One set of nodes, with its values [state, end] at each end of a piece of the path."""
 
     def __init__(self, nodes: BeliefSet, beta: float) -> None:
-        self.nodes, self.beta = nodes, beta
-        (ends, _, _, self._rounding), values = trace(nodes.relaxed, beta)
+        self.nodes, self.beta = nodes.with_one_limit() if beta == 1 else nodes, beta
+        (ends, _, _, self._rounding), values = trace(self.nodes.relaxed, beta)
         self._ends, self._values = ends.copy(), np.ascontiguousarray(values)
 
     def path(self, beliefs: Floats) -> SubsidyPath:

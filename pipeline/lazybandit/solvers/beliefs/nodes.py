@@ -103,20 +103,25 @@ class BeliefSet:
 
     @cached_property
     def _landings(self) -> tuple[Ints, Floats]:
-        after = self.after(self.nodes)
-        chosen, shares = self.share(after)
-        if (n := self.hidden) > 2:
-            # Sharing can trap rests among nodes around their limit, and no average then exists.
-            rows, flows = np.arange(len(self)).repeat(n), (shares[0] * (shares[0] > 1e-6)).ravel()
-            classes = recurrent_classes(
-                _matrix((len(self), len(self)), rows, chosen[0].ravel(), flows)
-            )
-            if len(classes) > 1:
-                limits = distinct(np.vstack((np.eye(n), long_run(self.dynamics.move[RESTING]))))
-                trapped = [k for nodes in classes for k in nodes if shares[0, k].max() < 1]
-                landing = share(limits, self._metric, after[0, trapped])
-                chosen[0, trapped], shares[0, trapped] = landing
-        return chosen, shares
+        return self.share(self.after(self.nodes))
+
+    def with_one_limit(self) -> "BeliefSet":
+        """The same nodes, shared so that all rests lead to their limit, as the true ones do.
+
+        Otherwise rests can be trapped among nodes around it, and no single average exists.
+        """
+        (chosen, shares), n, count = map(np.copy, self._landings), self.hidden, len(self)
+        flows = (shares[0] * (shares[0] > 1e-6)).ravel()
+        rests = _matrix((count, count), np.arange(count).repeat(n), chosen[0].ravel(), flows)
+        if len(classes := recurrent_classes(rests)) == 1:
+            return self
+        limit = self.nearest(long_run(self.dynamics.move[RESTING])[0])
+        few, trapped = np.union1d(np.arange(n), limit), np.concatenate(classes)
+        places, parts = share(self.nodes[few], self._metric, self.after(self.nodes[trapped])[0])
+        chosen[0, trapped], shares[0, trapped] = few[places], parts
+        result = BeliefSet(self.dynamics, self.nodes, self._metric)
+        result._landings = chosen, shares
+        return result
 
     @cached_property
     def relaxed(self) -> Process:
