@@ -44,7 +44,7 @@ def slack(arm):
 @pytest.mark.parametrize("beta", [0.9, 1])
 @pytest.mark.parametrize("draw", random_arms.WIDER)
 def test_the_index_and_the_values_match_the_slow_solver(draw, beta):
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(5)
     arm = draw(random)
     beliefs = [belief_of(arm, random) for _ in range(2)]
     slow = Lattice(arm, beta, CELLS[arm.states], beliefs)

@@ -11,6 +11,7 @@ from tests.finite_arms import CONTROLS, control, rounded_to_nodes
 # Files that a release wrote. Never edit or remove one; a new version of the format adds its own.
 KEPT = reference.DATA / "witnesses"
 FINITE, LAZY, FALSE_ALARM = "v1-finite", "v1-multi-state", "v1-false-alarm"
+WIDER = NOISY, ABSENT, OWN_REST, *_ = ("v1-noisy", "v1-absent", "v1-own-rest", "v1-finite-average", "v1-multi-state-average")
 
 
 @pytest.fixture
@@ -26,10 +27,20 @@ def verify(command, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("name", [FINITE, LAZY, "v1-random-k"])
+@pytest.mark.parametrize("name", [FINITE, LAZY, "v1-random-k", *WIDER])
 def test_kept_witnesses_are_proved_in_every_version(verify, name):
     status, out, err = verify(name)
     assert (status, out.splitlines()[0], err) == (0, "Proved: this arm is not indexable.", "")
+
+
+@pytest.mark.parametrize("name", WIDER)
+def test_the_check_finds_a_witness_of_each_wider_model(command, tmp_path, name):
+    arm, beta, *_ = read_witness(KEPT / f"{name}.json")
+    found = lb.check_indexability(arm, beta, margin=False)
+    assert found.verdict == "violated"
+    assert math.isnan(lb.whittle_index(arm, beta, tol=1e-2).index.max())
+    (tmp_path / "found.json").write_text(witness_json(arm, beta, found.witness))
+    assert command("verify", "found.json").status == 0
 
 
 def test_the_present_version_has_a_kept_file_for_each_kind_of_arm():
@@ -69,6 +80,7 @@ def test_a_written_witness_reads_back(tmp_path):
         (FINITE, "0.06, 0.71", "0.06, 0.2", "contradict"),
         (FINITE, "[0.9, 0.1, 0.0]", "[0.0, 1.0, 0.0]", "contradict"),
         (LAZY, '"K": 2', '"K": 1', "contradict"),
+        (NOISY, "0.73", "0.2", "contradict"),
         (LAZY, '"K": 2', '"K": "inf"', "contradict"),
         (LAZY, "0.851", "0.9", "contradict"),
         (LAZY, '"belief": [0.05, 0.9, 0.05]', '"belief": [0.1, 0.05, 0.85]', "contradict"),
@@ -123,6 +135,7 @@ def test_a_file_saved_on_windows_is_proved(verify, encoding):
         (LAZY, '"K": 2', '"K": 2.5', "K is 2.5"),
         (LAZY, '"K": 2', '"K": {"probabilities": {"2": 1, "2.0": 1}}', "each K once"),
         (LAZY, '"belief": [0.05, 0.9, 0.05]', '"belief": [0.1, 0.9]', "belief has 2 entries"),
+        (NOISY, '"beta": 0.99', '"beta": 1', "only where a play shows the state"),
         (FALSE_ALARM, '"belief": 0.8', '"belief": 80', "belief is 80"),
     ],
     ids=lambda value: value[:30],

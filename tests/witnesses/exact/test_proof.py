@@ -12,6 +12,8 @@ from lazybandit.witnesses.exact import hidden, models, proof
 from lazybandit.witnesses.exact.proof import Claim, Conclusion, advantage_bounds, prove
 from tests import random_arms, slow_solver
 from tests.finite_arms import CONTROLS, advantages, control, unrolled
+from tests.random_arms import noisy
+from tests.slow_lattice import Lattice
 
 FORK = np.eye(3)[[[1, 1, 2], [2, 1, 2]]]  # from state 0, each action leads to its own endless state
 
@@ -116,3 +118,55 @@ def test_a_rest_is_within_its_stated_error_of_the_closed_form(k):
 def test_an_endless_rest_of_a_chain_with_two_ends():
     rest, _ = rest_moves(exact_rows([[1, 0, 0], [0.1, 0.6, 0.3], [0, 0, 1]]), math.inf)
     assert rest.tolist() == [[1, 0, 0], [0.25, 0, 0.75], [0, 0, 1]]
+
+
+@pytest.mark.parametrize("draw", [random_arms.with_own_rest, random_arms.sometimes_absent, noisy])
+def test_the_bounds_of_wider_arms_hold_the_slow_solver_s_value(draw):
+    random = np.random.default_rng(6)
+    for _ in range(2):
+        arm, subsidy = draw(random), random.random()
+        belief = random_arms.belief_of(arm, random)
+        low, high = advantage_bounds(Claim(arm, 0.8, belief, ()), subsidy, effort=1)
+        slow, missed = (Lattice(arm, 0.8, 1000), 1e-5) if arm.states == 2 else (Lattice(arm, 0.8, 40), 1e-3)
+        rest, play, _ = slow.values(subsidy, [belief])
+        assert type(low) is type(high) is Fraction
+        assert low - missed <= play[0] - rest[0] <= high + missed
+        assert 0 <= high - low < 0.02 * abs(high)
+
+
+def test_bad_shares_only_widen_the_bounds(monkeypatch):
+    random = np.random.default_rng(7)
+    arm, belief = noisy(random), (0.2, 0.3, 0.5)
+    tight = advantage_bounds(Claim(arm, 0.8, belief, ()), 0.5, effort=1)
+
+    def spoilt(arm, nodes, beliefs):
+        picks = random.integers(-2, len(nodes) + 2, (len(beliefs), 3)).tolist()
+        return [[(Fraction(random.uniform(-1, 2)), node) for node in row] for row in picks]
+
+    monkeypatch.setattr(hidden, "guess_shares", spoilt)
+    low, high = advantage_bounds(Claim(arm, 0.8, belief, ()), 0.5, effort=0)
+    assert low < tight[0] <= tight[1] < high
+
+
+@pytest.mark.parametrize("size", [0, 1e-6, 1e-3])
+@pytest.mark.parametrize("draw", [random_arms.finite, random_arms.revealed])
+def test_the_bounds_for_the_average_hold_whatever_the_guess(monkeypatch, draw, size):
+    random, guess = np.random.default_rng(8), proof.guess_relative
+    arm = draw(random)
+    place = 1 if isinstance(arm, lb.FiniteArm) else arm.P[1]
+
+    def spoilt(process):
+        values, times = guess(process)
+        return [value + Fraction(random.normal(0, size / 100)) for value in values], times
+
+    monkeypatch.setattr(proof, "guess_relative", spoilt)
+    low, high = advantage_bounds(Claim(arm, 1, place, ()), 0.3, effort=0)
+    rest, play, _ = Lattice(arm, 1, 1).values(0.3, [place])
+    assert low - 1e-9 <= play[0] - rest[0] <= high + 1e-9
+    assert high - low < 1e-8 + 1000 * size
+
+
+def test_nothing_is_proved_about_an_average_that_depends_on_the_start():
+    arm = lb.FiniteArm(*FORK, [0, 0, 0], [1.25, 1, 0])
+    for subsidies in ((0.4, 0.6), (2, 3)):
+        assert prove(Claim(arm, 1, 0, subsidies)).outcome is Conclusion.NO_AVERAGE

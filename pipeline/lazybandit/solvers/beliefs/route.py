@@ -176,6 +176,8 @@ class Route:
     @_remembered
     def _subsidised(self, subsidy: float, tol: float) -> tuple[Subsidised, float]:
         sources = self._points(self.starts) if self.starts else self._sources
+        if self.beta == 1 and sources.ndim == 2:  # values are relative to that of the first node
+            sources = np.vstack((sources, self._first.nodes[0]))
         solved = Subsidised(self._first, self.beta, self._standard[1].standard(subsidy))
         solved = solved.refined(sources, Subsidised.action_gap, value_limit(0.9, self.beta, tol))
         return solved, solved.action_gap(sources)

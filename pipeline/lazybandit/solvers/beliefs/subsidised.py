@@ -87,13 +87,13 @@ class Subsidised:
         """The largest distance between the bounds on either action's value.
 
         At β = 1 only the averages are bounded. The rest is an estimate, from how far the
-        relative values of the two processes disagree.
+        relative values of the two processes disagree, beyond a constant.
         """
         level = self.optimal.level - float(self._run[1] @ (1, -self.price))
         gaps = self.upper(beliefs)[:, : len(beliefs)] - self._lower(beliefs) @ (1, -self.price)
         if self.beta < 1:
             return max(level / (1 - self.beta) + float(gaps.max()), 0.0)
-        return abs(level) + 3 * float(np.abs(gaps).max())
+        return abs(level) + 3 * float(np.ptp(gaps))
 
     def refined(
         self, sources: Any, gap: Callable[["Subsidised", Any], float], tol: float

@@ -110,6 +110,9 @@ class _Curve:
         ]
         self._stops, self._lasts, self._works, roundings = np.hstack(parts)
         self._errors = error + np.array(roundings, float)
+        # At β = 1 an advantage can jump, along a piece of no width.
+        steps = np.abs(np.diff(np.array(self._lasts, float), prepend=np.nan))
+        self._jumps = np.where(np.diff(self._stops, prepend=np.nan) == 0, steps, 0)
         self._number = exact if self._stops.dtype == object else float
 
     def at(self, subsidy: float) -> tuple[float, float]:
@@ -117,7 +120,8 @@ class _Curve:
         x, span = self._scale.standard(self._number(subsidy)), self._scale.span
         k = min(bisect_left(self._stops, x), len(self._stops) - 1)
         advantage = self._lasts[k] + (self._stops[k] - x) * self._works[k]
-        return float(span * advantage), float(span * self._errors[k])
+        error = self._errors[k] + self._jumps[np.abs(self._stops - x) < 1e-9].sum()
+        return float(span * advantage), float(span * error)
 
     def user_subsidy(self, x: Number) -> float:
         return float(self._scale.user(x))
@@ -128,7 +132,14 @@ class _Curve:
         highs = lasts + self._errors
         peak = int(np.minimum(-np.minimum.accumulate(highs), lasts - self._errors).argmax())
         trough = int(highs[: peak + 1].argmin())
-        return self.user_subsidy(self._stops[trough]), self.user_subsidy(self._stops[peak])
+        return self._clearest(trough, -1), self._clearest(peak, 1)
+
+    def _clearest(self, k: int, sign: int) -> float:
+        """The end of piece k, or a subsidy beside it if the advantage jumps there."""
+        stop, stops = self._stops[k], self._stops
+        others = [*stops[stops < stop - 1e-8][-1:], *stops[stops > stop + 1e-8][:1]]
+        tries = [self.user_subsidy(x) for x in (stop, *((3 * stop + x) / 4 for x in others))]
+        return max(tries, key=lambda subsidy: np.dot((sign, -1), self.at(subsidy)))
 
     def shortened(self, subsidy: float, within: float) -> float:
         """A subsidy with few digits whose advantage is nearly as far from zero."""

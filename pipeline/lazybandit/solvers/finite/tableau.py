@@ -19,13 +19,14 @@ from lazybandit.solvers.finite.path import ROUNDING, SWITCHES_PER_STATE, Pieces
 from lazybandit.solvers.finite.process import Process, no_single_average
 
 _BLOCK = 48  # switches between two updates of X
+_CHECKS = 128
 _SINGULAR = 1e-9  # at β = 1, a smaller pivot means two recurrent classes
 _POSTPONED, _UPDATES = range(2)  # the entries of `state`
 
 
 class SubsidyPath(NamedTuple):
     whole: Pieces
-    relative: Floats  # the values [state, end of a piece], with those of state 0 at 0
+    relative: Floats  # the values [state, checked end], with those of state 0 at 0
 
     @property
     def states(self) -> int:
@@ -35,8 +36,11 @@ class SubsidyPath(NamedTuple):
         return [self.whole]
 
 
-def trace(process: Process, beta: float) -> SubsidyPath:
-    """Rewards must be standard. At β = 1, always playing must have one recurrent class."""
+def trace(process: Process, beta: float, all_values: bool = True) -> SubsidyPath:
+    """Rewards must be standard. At β = 1, always playing must have one recurrent class.
+
+    Without `all_values`, a long path is checked at some ends only. Rounding carries on along it.
+    """
     from scipy.linalg.blas import dgemm
     from scipy.linalg.lapack import dgetrf, dgetrs
 
@@ -63,16 +67,18 @@ def trace(process: Process, beta: float) -> SubsidyPath:
             ends, table = np.tile(ends, 2), np.tile(table, (1, 2, 1))
     ends, advantages, work = ends[: used + 1], table[0, : used + 1], table[1, :used]
 
-    earned = np.empty((used + 1, size))
-    _earned(rewards, ends, advantages, earned)
+    stride = 1 if all_values else 1 + used // _CHECKS
+    checked = np.arange(0, used + stride, stride).clip(max=used)
+    prices, claimed = ends[checked], advantages[checked]
+    earned, noise = np.empty((len(checked), size)), np.empty(len(checked))
+    _earned(rewards, prices, claimed, earned)
     values = dgetrs(factors, swaps, earned.T, trans=1, overwrite_b=True)[0].T
     levels, values[:, 0] = values[:, 0].copy(), 0
     after_rest, after_play = (np.ascontiguousarray(values @ moves.T) for moves in process.moves)
-    noise = np.empty(used + 1)
-    _residuals(rewards, beta, ends, advantages, levels, values, after_rest, after_play, noise)
+    _residuals(rewards, beta, prices, claimed, levels, values, after_rest, after_play, noise)
     # Of an error in the equations, into an advantage. At β = 1 this is an estimate.
     reach = 2 / (1 - beta) if beta < 1 else 8 * (1 + spread + np.abs(work).max(axis=1))
-    rounding = reach * np.maximum(noise[:-1], noise[1:])
+    rounding = reach * np.maximum(noise[:-1], noise[1:]).repeat(stride)[:used]
     if not finished or plays.any():
         if state[_POSTPONED] >= 0:
             raise no_single_average("under its best policy at some subsidy")
