@@ -11,7 +11,8 @@ from tests.finite_arms import CONTROLS, control, rounded_to_nodes
 # Files that a release wrote. Never edit or remove one; a new version of the format adds its own.
 KEPT = reference.DATA / "witnesses"
 FINITE, LAZY, FALSE_ALARM = "v1-finite", "v1-multi-state", "v1-false-alarm"
-WIDER = NOISY, ABSENT, OWN_REST, *_ = ("v1-noisy", "v1-absent", "v1-own-rest", "v1-finite-average", "v1-multi-state-average")
+NOISY = "v1-noisy"
+WIDER = (NOISY, "v1-finite-average", "v1-multi-state-average")
 
 
 @pytest.fixture

@@ -267,21 +267,3 @@ def standard_form(arm: Arm, beta: float) -> StandardForm:
         rho0 = rho1 = 0.0  # feedback that says nothing needs only one branch
     scale = RewardScale(min(bad, good), abs(good - bad))
     return StandardForm(Chain(p00, p10, rho0, rho1, shift, memory), scale, bad > good, level, slope)
-
-
-def _plain_form(arm: Arm) -> StandardForm:
-    if arm.extensions:
-        raise InputError(f"{arm.extensions[0]} is set, but this method does not cover it.")
-    return standard_form(arm, 0.5)
-
-
-def standard_chain(arm: Arm) -> Chain:
-    return _plain_form(arm).chain
-
-
-def standard_beliefs(arm: Arm, beliefs: _Beliefs) -> _Beliefs:
-    return _plain_form(arm).beliefs(beliefs)
-
-
-def reward_scale(arm: Arm) -> RewardScale:
-    return _plain_form(arm).scale

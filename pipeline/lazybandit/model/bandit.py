@@ -48,10 +48,6 @@ def require_plain(arms: Iterable[object], method: str) -> tuple[Arm, ...]:
     return tuple(result)
 
 
-def two_state_arms(name: str, arms: Sequence[Arm]) -> tuple[Arm, ...]:
-    return require_plain(checked_arms(name, arms), "this method")
-
-
 def rewards_of(arm: AnyArm) -> tuple[float, ...]:
     """Every reward of an arm. Those of a rest count only where a rest earns something."""
     if isinstance(arm, Arm):

@@ -35,16 +35,6 @@ class Dynamics(NamedTuple):
         """[action, state, signal, next state]."""
         return self.signal[..., None] * self.move[:, :, None]
 
-    def successors(self, distributions: Floats) -> tuple[Floats, Floats]:
-        """Each signal's chance [action, signal, k], and the next distribution [..., state].
-
-        An impossible signal teaches nothing.
-        """
-        joint = distributions * self.signal.transpose(0, 2, 1)[:, :, None]
-        chance = joint.sum(axis=3, keepdims=True)
-        posterior = np.where(chance > 0, joint / np.where(chance > 0, chance, 1), distributions)
-        return chance[..., 0], posterior @ self.move[:, None]
-
     def standard(self) -> tuple["Dynamics", RewardScale, float]:
         """The same with each action's rewards in [0, 1], the scale of a subsidy, and the level.
 

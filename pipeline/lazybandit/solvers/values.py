@@ -13,7 +13,6 @@ from lazybandit.compiled import Floats, Ints
 from lazybandit.model import checks
 from lazybandit.model.arm import Arm
 from lazybandit.model.kinds import AnyArm, checked_arm
-from lazybandit.solvers.beliefs.route import value_limit as value_limit
 from lazybandit.solvers.index import whittle_index
 from lazybandit.solvers.routes import route_for
 
@@ -33,13 +32,6 @@ class Values:
     error: float
     converged: bool
     average: float = math.nan  # at β = 1, the best long-run average, subsidy included
-
-
-def action_values(
-    arm: Arm, beta: float, subsidy: float, beliefs: Floats, tol: float
-) -> tuple[Floats, Floats, float]:
-    found = route_for(arm, beta).action_values(subsidy, beliefs, tol)
-    return found.play, found.rest, found.error
 
 
 def _threshold(arm: Arm, beta: float, subsidy: float, tol: float) -> float:

@@ -127,7 +127,9 @@ def test_the_bounds_of_wider_arms_hold_the_slow_solver_s_value(draw):
         arm, subsidy = draw(random), random.random()
         belief = random_arms.belief_of(arm, random)
         low, high = advantage_bounds(Claim(arm, 0.8, belief, ()), subsidy, effort=1)
-        slow, missed = (Lattice(arm, 0.8, 1000), 1e-5) if arm.states == 2 else (Lattice(arm, 0.8, 40), 1e-3)
+        slow, missed = (
+            (Lattice(arm, 0.8, 1000), 1e-5) if arm.states == 2 else (Lattice(arm, 0.8, 40), 1e-3)
+        )
         rest, play, _ = slow.values(subsidy, [belief])
         assert type(low) is type(high) is Fraction
         assert low - missed <= play[0] - rest[0] <= high + missed

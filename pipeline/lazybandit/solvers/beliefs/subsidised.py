@@ -15,7 +15,7 @@ from lazybandit.solvers.beliefs.nodes import Nodes, StateSet
 from lazybandit.solvers.finite.path import ROUNDING
 from lazybandit.solvers.finite.process import evaluate, optimise
 
-_MAX_ROUNDS = 60  # of refinement; stopping there leaves wider bounds
+_EFFORT = 4  # all the rounds of one refinement solve at most so many times the most nodes
 _MOST_NODES = {2: 20_000, 3: 4000}  # by the number of hidden states
 
 
@@ -99,17 +99,19 @@ class Subsidised:
         self, sources: Any, gap: Callable[["Subsidised", Any], float], tol: float
     ) -> "Subsidised":
         """Add nodes until the `gap` at the beliefs `sources` is within `tol`."""
-        solved = self
-        for _ in range(_MAX_ROUNDS):
-            if (finer := solved._finer(sources) if gap(solved, sources) > tol else None) is None:
+        hidden, copies = self.nodes.hidden, 1 if self.nodes.dynamics.always_available else 2
+        solved, most = self, _MOST_NODES.get(hidden, 2500) // copies
+        budget = _EFFORT * most
+        while budget > 0 and len(solved.nodes) < most and gap(solved, sources) > tol:
+            if (finer := solved._finer(sources, most - len(solved.nodes))) is None:
                 break
-            solved = finer
+            solved, budget = finer, budget - max(len(finer.nodes), most // 15)
         return solved
 
-    def _finer(self, sources: Floats) -> "Subsidised | None":
+    def _finer(self, sources: Floats, room: int) -> "Subsidised | None":
         """The gap between the bounds is the sum of these losses, over the sessions to come."""
         old, (plays, values, _) = self.nodes, self.optimal
-        if isinstance(old, StateSet) or (room := _MOST_NODES.get(old.hidden, 2500) - len(old)) < 1:
+        if isinstance(old, StateSet):
             return None
         splits, (rest, play), k = old.splits(sources), old.relaxed_step(sources).moves, len(sources)
         arrivals = (rest + play)[:k].mean(axis=0)[:, None]

@@ -35,7 +35,9 @@ def solve_seen(arm: FiniteArm, beta: float, tol: float) -> Judged:
     dynamics, scale, grain = _standard(arm.dynamics(), beta)
     if beta == 1:
         require_one_class(dynamics.move)
-    model = trace(Process(tuple(dynamics.move), dynamics.reward, arm.states), beta, all_values=False)
+    model = trace(
+        Process(tuple(dynamics.move), dynamics.reward, arm.states), beta, all_values=False
+    )
     errors = np.full(arm.states, grain)
     found = find_crossings(model, errors, np.arange(arm.states))
     solved = _judge(found, find_witness(model, found, errors, scale), scale, found.clear(tol))
