@@ -104,7 +104,9 @@ class Lattice:
         earned = self.worth(self.own, subsidy, np.zeros(len(self.plays)))
         for _ in range(100):
             moves = play * self.plays[:, None] + rest * ~self.plays[:, None]
-            system = sparse.csc_array(sparse.eye_array(len(self.plays)) - min(self.beta, 1 - 1e-11) * moves)
+            system = sparse.csc_array(
+                sparse.eye_array(len(self.plays)) - min(self.beta, 1 - 1e-11) * moves
+            )
             system = sparse.hstack((np.ones((len(self.plays), 1)), system[:, 1:]), format="csc")
             values = spsolve(system, np.where(self.plays, earned[1], earned[0]))
             level, values[0] = values[0], 0

@@ -25,7 +25,7 @@ STORES = {
     "bandit.zarr": ("94e9d8c7bf9bfbbb", "6 done, 2 pending, 4 invalid, 0 failed"),
     "own.zarr": ("a441e13e013f0b4e", "8 done, 6 pending, 4 invalid, 0 failed"),
 }
-# The sweep of own.zarr, in format 2. The case "bad" is invalid, and some cells were never asked for.
+# The sweep of own.zarr, in format 2. The case "bad" is invalid, and some cells are pending.
 FORMAT_2 = {
     "let": {"M": [1, 2, 3]},
     "cases": [

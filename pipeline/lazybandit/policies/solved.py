@@ -10,12 +10,8 @@ from lazybandit.model.arm import Arm, standard_form
 from lazybandit.model.beliefs import ACK, NACK, REST, Chain, update
 from lazybandit.policies.tables import CACHED, Span, cached_chain, position_of
 from lazybandit.solvers.routes import route_for
-from lazybandit.solvers.two_state.thresholds import (
-    ERROR,
-    SUBSIDY,
-    exact_thresholds,
-    grid_thresholds,
-)
+from lazybandit.solvers.two_state.grid_index import solve_on_grids
+from lazybandit.solvers.two_state.thresholds import ERROR, SUBSIDY, exact_thresholds
 
 _TOL = 1e-3  # of an index, relative to the range of the arm's rewards
 _AIM, _MOST_ENTRIES = 1e-4, 100_000  # for an index, and the work allowed for that on a grid
@@ -50,7 +46,7 @@ def index_table(arm: Arm, beta: float, span: Span) -> tuple[Floats, bool]:
             solved = exact_thresholds(form.chain, beta, nodes[new])
             if (left := np.isnan(solved[SUBSIDY])).any():
                 rest = nodes[new[left]]
-                solved[:, left] = grid_thresholds(form.chain, beta, rest, _AIM, _MOST_ENTRIES)
+                solved[:, left] = solve_on_grids(form.chain, beta, rest, _AIM, _MOST_ENTRIES)
             table[new], error = solved[SUBSIDY], max(error, solved[ERROR].max())
         if step > 1:
             known = table[::step]

@@ -119,8 +119,8 @@ class Trial:
             fixed = two_state.fixed_choice(self.split.models[ASSUMED], priority, tie, plays)
             if fixed is not None:
                 return self._open_loop(fixed)
-            for trace, result in self.traces:  # good rankings often choose alike
-                if two_state.follows(trace, priority, tie):
+            for earlier, result in self.traces:  # good rankings often choose alike
+                if two_state.follows(earlier, priority, tie):
                     return _copied(result)
         if drawn:
             control, gains = self.random_play

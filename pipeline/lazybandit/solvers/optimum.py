@@ -190,7 +190,7 @@ def _controller_value(
         slice(n * f.first, n * (f.first + 1)) for f, n in zip(factors, sizes, strict=True)
     )
     chances = [f.start if n > 1 else np.ones(1) for f, n in zip(factors, sizes, strict=True)]
-    at_start = np.sum(reduce(np.multiply.outer, chances) * values.reshape(chain.shape)[first])
+    at_start: Any = np.sum(reduce(np.multiply.outer, chances) * values.reshape(chain.shape)[first])
     return float(total(chain.beta, gains[policy, np.arange(len(policy))].min(), at_start))
 
 

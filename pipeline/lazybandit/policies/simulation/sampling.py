@@ -20,7 +20,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -203,7 +203,8 @@ class _Sample:
             if stop == 1 and (too_short or mixed is None):
                 return self._result(self.tally, found, allowed), too_short
             if stop > 0:
-                weight, earlier = left * stop / self.blocks, mixed or [0] * len(self.tally)
+                weight = left * stop / self.blocks
+                earlier: Any = mixed or [0] * len(self.tally)
                 mixed = Tally(*(a + weight * b for a, b in zip(earlier, self.tally, strict=True)))
                 if stop == 1:
                     return self._result(mixed, self._estimate(mixed, estimator), allowed), False

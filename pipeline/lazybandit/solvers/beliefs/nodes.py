@@ -69,7 +69,7 @@ class BeliefSet:
         self.dynamics, self.nodes, self._metric = dynamics, nodes, metric
         self.hidden = dynamics.states
         # An outcome is an action with a signal that it can give.
-        self._actions, signals = dynamics.signal.any(axis=1).nonzero()
+        self._actions, signals = np.nonzero(dynamics.signal.any(axis=1))
         self._likelihoods = dynamics.signal[self._actions, :, signals]
 
     @classmethod
@@ -110,7 +110,8 @@ class BeliefSet:
 
         Otherwise rests can be trapped among nodes around it, and no single average exists.
         """
-        (chosen, shares), n, count = map(np.copy, self._landings), self.hidden, len(self)
+        chosen, shares = self._landings[0].copy(), self._landings[1].copy()
+        n, count = self.hidden, len(self)
         flows = (shares[0] * (shares[0] > 1e-6)).ravel()
         rests = _matrix((count, count), np.arange(count).repeat(n), chosen[0].ravel(), flows)
         if len(classes := recurrent_classes(rests)) == 1:
@@ -206,9 +207,8 @@ class BeliefSet:
             total += mass
             if np.abs(mass).sum(axis=0).max() < 1e-3:
                 break
-        return (
-            np.array([total * ~plays, total * plays]).reshape(2, -1, len(self), len(total.T)).sum(1)
-        )
+        by_action = np.array([total * ~plays, total * plays])
+        return np.asarray(by_action.reshape(2, -1, len(self), len(total.T)).sum(1))
 
     def added(self, splits: Splits, values: Floats) -> Floats:
         """The most that sharing adds to the values [split, k], given a controller's [state, k].

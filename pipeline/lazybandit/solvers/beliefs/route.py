@@ -94,7 +94,7 @@ class Route:
 
     def index(self, beliefs: Any, tol: float) -> IndexTable:
         """The Whittle index. Without beliefs, at the arm's `table_beliefs`."""
-        given = self.arm.table_beliefs() if beliefs is None else beliefs
+        given: Any = self.arm.table_beliefs() if beliefs is None else beliefs
         points = self._points(given)
         firsts, back = groups(rounded(points))
         _, index, error = _indexed(self, points[firsts].tobytes(), tol)

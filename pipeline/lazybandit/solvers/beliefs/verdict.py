@@ -33,7 +33,9 @@ def judge(indexed: Indexed, beliefs: Floats, scale: RewardScale, confirm: bool) 
         suspects = np.argsort(-seen.depth)[: min(np.count_nonzero(seen.depth > 0), _SUSPECTS)]
         beliefs, others = beliefs[suspects], seen.margin[seen.depth <= 0]
         traced = solve_index(traced, beliefs, _CLOSER, _CLOSER_NODES).traced
-        seen = find_crossings(traced.path(beliefs), 0.0 * suspects, np.arange(len(beliefs)))
+        seen = find_crossings(
+            traced.path(beliefs), np.zeros(len(suspects)), np.arange(len(beliefs))
+        )
         margin = float(others.min(initial=seen.margin.min()))
         witness = _witness(traced, beliefs, seen, scale, confirm)
     clear = seen.error[seen.depth > 0].max(initial=0) <= _CLOSER and error <= _USELESS

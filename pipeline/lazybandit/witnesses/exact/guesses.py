@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -111,7 +111,7 @@ def guess_nodes(
 
 
 def guess_shares(
-    arm: Arm | MultiStateArm, nodes: ArrayLike, beliefs: ArrayLike
+    arm: Arm | MultiStateArm, nodes: Sequence[Any], beliefs: Sequence[Any]
 ) -> list[list[tuple[Fraction, int]]]:
     """For each belief, shares of nodes whose mean is nearly that belief."""
     floats = (np.array(table, np.float64) for table in (nodes, beliefs))

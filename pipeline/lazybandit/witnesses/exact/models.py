@@ -92,7 +92,7 @@ def revealed(
             raise UndefinedError("the chain forgets its state too slowly")
         side = Side(process, *at)
         return Bracket(side, side, step * (1 + len(beliefs)) * sensitivity(rewards, kept))
-    earned = np.append(rewards, subsidy)
+    earned = np.array([*rewards.ravel(), subsidy])
     below, above = (
         Side([*process, [Action(end, [(_SURE, len(process))])] * 2], *at)
         for end in (earned.min(), earned.max())
