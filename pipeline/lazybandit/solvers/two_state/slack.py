@@ -24,6 +24,7 @@ from lazybandit.solvers.two_state.grid import Moves, moves_from
 
 # Each grid's halvings, and the slack that it must show beyond twice the change from the one before.
 _GRIDS = ((4, 0.4), (5, 0.1), (6, 0.0))
+_MOST_NODES = 4200  # of one more grid, for a slack that is positive but not clearly so
 _EDGE = 2e-3  # nearer to 0 or 1, the grid's wide last cell passes for feedback
 
 
@@ -142,5 +143,9 @@ def scan_slack(chain: Chain, beta: float) -> Scan:
         doubt = 2 * abs(slack - coarse.slack.min()) + least
         if slack > doubt or (halvings > _GRIDS[0][0] and least - doubt > slack > -1):
             break
+    if 0 < slack <= doubt and len(curve.nodes) <= _MOST_NODES // 2:
+        # Wide cells pass for feedback and lower the slack. So now only a fall raises doubt.
+        coarse, curve = curve, solve_curve(chain, beta, nodes_around_q(chain, halvings + 1))
+        slack, doubt = float(curve.slack.min()), 2 * max(slack - curve.slack.min(), 0)
     error = float(np.abs(curve.subsidy[::2] - coarse.subsidy).max())
     return Scan(curve, slack, bool(slack > doubt), error)
