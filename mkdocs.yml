@@ -23,7 +23,6 @@ plugins:
             show_root_full_path: false
             show_bases: false
             show_labels: false
-            merge_init_into_class: true
 
 markdown_extensions:
   - tables

@@ -55,7 +55,9 @@ def _reference(name):
         and member.__doc__
         and (key == "__call__" or not key.startswith("_"))
     ]
-    return f"::: {public.__module__}.{name}\n    options: {{members: {members}}}"
+    signature = not getattr(public, "_is_protocol", False)  # a protocol is never called
+    options = f"members: {members}, merge_init_into_class: {signature}"
+    return f"::: {public.__module__}.{name}\n    options: {{{options}}}"
 
 
 def on_files(files, config):
