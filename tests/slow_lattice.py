@@ -51,7 +51,10 @@ class Lattice:
         sums = np.array(list(itertools.combinations_with_replacement(range(cells + 1), n - 1)))
         self.strides = (cells + 2) ** np.arange(n - 1)[::-1]
         self.keys, nodes = sums @ self.strides, np.diff(sums, prepend=0, append=cells) / cells
-        self.orbits = None
+        self.orbits, self.corners = None, np.eye(n)
+        if n > 2 and getattr(arm, "rho", None) is not None:  # every step ends among the rows of P
+            self.corners = self.play
+            nodes = nodes @ self.corners
         if isinstance(arm, lb.MultiStateArm) and arm.rho is None:
             tops = np.vstack((self.play, *beliefs))
             orbits = np.vstack([tops @ np.linalg.matrix_power(self.rest, k) for k in range(150)])
@@ -66,7 +69,8 @@ class Lattice:
         if self.orbits is not None:
             nearest = KDTree(self.orbits).query(beliefs)[1]
             return sparse.eye_array(len(self.orbits), format="csr")[nearest]
-        position = self.cells * beliefs[:, :-1].cumsum(axis=1).clip(0, 1)
+        inside = beliefs @ np.linalg.inv(self.corners)
+        position = self.cells * inside[:, :-1].cumsum(axis=1).clip(0, 1)
         corner, part = np.divmod(position, 1)
         order = np.argsort(-part, axis=1)
         keys = np.c_[corner.astype(int) @ self.strides, self.strides[order]].cumsum(axis=1)

@@ -119,7 +119,7 @@ def test_a_sites_profile_runs_a_users_policy_and_quantity(tmp_path, new_jobs):
     assert data.policy_value.sel(policy="stubborn").values == pytest.approx(5, abs=1e-2)
     assert len(list(tmp_path.glob("lab/cluster/logs/*.log"))) == len(new_jobs()) == 1
     assert lazybandit("export", "store/small.zarr", "all.csv", cwd=tmp_path).returncode == 0
-    for file in ("report/index.html", "all.csv"):
+    for file in ("report/report.html", "all.csv"):
         text = (tmp_path / file).read_text()
         assert "stubborn" in text
         assert "job_number" in text

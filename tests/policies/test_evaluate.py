@@ -139,7 +139,7 @@ def test_ties_go_to_the_lowest_arm_number(policy, reward):
 
 def test_weights_are_shifted_up_when_a_reward_is_negative():
     arms = [lb.Arm(0.5, 0.5, 0, 1, reward, reward) for reward in (-1, 0, 2)]
-    found = lb.evaluate_policy(arms, "weighted_random", 0.9)
+    found = lb.evaluate_policy(arms, "weighted_random", 0.9, sessions=5000)
     assert found.choice_fraction == pytest.approx([0, 0.25, 0.75], abs=0.01)
     assert found.value == pytest.approx(0.75 * 2 / 0.1, abs=4 * found.stderr + 1e-9)
 
@@ -209,16 +209,41 @@ def test_whittle_runs_on_an_arm_without_an_index(p00, p10, rho0, rho1):
     assert found["uniform_random"].value < found["whittle"].value <= bound + 4
 
 
+def differences_over_seeds(arms, other, beta, seeds=200):
+    """Whittle's gain over the other policy, and its stated error, for each seed."""
+    run = partial(evaluate_policies, arms, ["whittle", other], beta, stderr=0.01, sessions=1)
+    pairs = [run(seed=seed).values() for seed in range(seeds)]
+    return np.array([(a.value - b.value, a.difference_stderr(b)) for a, b in pairs]).T
+
+
 @pytest.mark.parametrize("beta", [0.9, 1])
 @pytest.mark.parametrize("other", ["myopic", "lagrangian", "weighted_random", "round_robin"])
 def test_the_error_of_a_difference_is_its_spread_over_seeds(other, beta):
-    arms = [lb.Arm(0.85, 0.25, 0.2, 0.8, K=2)] + [lb.Arm(0.7, 0.2, 0.2, 0.8, K=2)] * 4
-    run = partial(evaluate_policies, arms, ["whittle", other], beta, stderr=0.01, sessions=1)
-    pairs = [run(seed=seed).values() for seed in range(200)]
-    differences, errors = np.array(
-        [(a.value - b.value, a.difference_stderr(b)) for a, b in pairs]
-    ).T
+    arms = [
+        lb.Arm(0.9, 0.1, 0.2, 0.8, K=2),
+        lb.Arm(0.3, 0.6, 0.2, 0.8, K=2),
+        lb.Arm(0.7, 0.3, 0.3, 0.8, K=2),
+        lb.Arm(0.6, 0.4, 0.1, 0.9, 0.1, 0.95),
+    ]
+    differences, errors = differences_over_seeds(arms, other, beta)
     assert differences.std() == pytest.approx(errors.mean(), rel=0.2)
+
+
+NEARLY_ALIKE = [lb.Arm(0.85, 0.25, 0.2, 0.8, K=2)] + [lb.Arm(0.7, 0.2, 0.2, 0.8, K=2)] * 4
+
+
+@pytest.mark.parametrize("other", ["myopic", "lagrangian"])
+def test_policies_that_seldom_differ_have_the_right_mean_square_error(other):
+    """Many seeds show no difference at all, and then state an error of 0, so this takes more."""
+    differences, errors = differences_over_seeds(NEARLY_ALIKE, other, 0.9, seeds=2000)
+    assert differences.std() == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.2)
+
+
+@pytest.mark.parametrize("other", ["myopic", "lagrangian"])
+def test_averages_that_seldom_differ_have_the_right_mean_square_error(other):
+    """Long paths do show the difference, but by few events, so the stated errors vary widely."""
+    differences, errors = differences_over_seeds(NEARLY_ALIKE, other, 1)
+    assert differences.std() == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.2)
 
 
 @pytest.mark.parametrize("chance", [1e-3, 1e-4])

@@ -108,7 +108,7 @@ def test_changes_that_would_mix_results_are_refused(sweep):
         "beliefs=7": "beliefs is 5 there and 7 here",
         "solver.index=paper": "solver.index is 'default' there and 'paper' here",
         "assumed.K=2": "assumed.K is null there and 2 here",
-        "arms.0.rho0=0.1": "arms.0.rho0 is null there and 0.1 here",
+        "arms.0.rho0=0.1": "arms.0.rho0 is 0.2 there and 0.1 here",
         "arms=[{name:a},{name:b}]": "the number of items in arms is 1 there and 2 here",
         "K={probabilities:{1:0.5,3:0.5}}": "K is [1, 3] there and {'probabilities'",
     }.items():

@@ -29,7 +29,7 @@ def test_reference_bounds(case):
     assert bound.value == pytest.approx(case["bound"], abs=case["tolerance"])
 
 
-CELLS = {2: 1500, 3: 40}
+CELLS = {2: 1500, 3: 160}
 LATTICE_ERROR = {2: 1e-4, 3: 3e-3}  # of the slow solver's indices and values
 
 
@@ -102,7 +102,7 @@ def test_the_bound_of_a_mixed_bandit_matches_the_slow_solver(absent, beta):
     arms = [draw(random) for draw in draws]
     beliefs = [belief_of(arm, random) for arm in arms]
     bound = lb.lagrangian_bound(arms, beta, plays=2, beliefs=beliefs)
-    expected = slow_lattice.bound(arms, beta, 2, beliefs, {2: 200, 3: 25}, signed=not absent)
+    expected = slow_lattice.bound(arms, beta, 2, beliefs, {2: 200, 3: 100}, signed=not absent)
     assert bound.converged
     assert bound.value - bound.error <= expected + 1e-7
     assert bound.value == pytest.approx(expected, abs=bound.error + (5e-3 if beta < 1 else 5e-4))

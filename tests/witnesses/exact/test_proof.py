@@ -162,10 +162,17 @@ def test_the_bounds_for_the_average_hold_whatever_the_guess(monkeypatch, draw, s
         return [value + Fraction(random.normal(0, size / 100)) for value in values], times
 
     monkeypatch.setattr(proof, "guess_relative", spoilt)
-    low, high = advantage_bounds(Claim(arm, 1, place, ()), 0.3, effort=0)
-    rest, play, _ = Lattice(arm, 1, 1).values(0.3, [place])
+    low, high = advantage_bounds(Claim(arm, 1, place, ()), 0.2, effort=0)
+    rest, play, _ = Lattice(arm, 1, 1).values(0.2, [place])
     assert low - 1e-9 <= play[0] - rest[0] <= high + 1e-9
     assert high - low < 1e-8 + 1000 * size
+
+
+def test_where_it_is_best_to_rest_for_ever_a_play_gains_only_its_reward():
+    arm = random_arms.revealed(np.random.default_rng(8))
+    assert (np.array(arm.P) @ arm.R < 0.3).all()
+    low, high = advantage_bounds(Claim(arm, 1, arm.P[1], ()), 0.3, effort=0)
+    assert low <= np.dot(arm.P[1], arm.R) - 0.3 <= high < low + 1e-8
 
 
 def test_nothing_is_proved_about_an_average_that_depends_on_the_start():
