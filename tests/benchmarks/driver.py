@@ -26,7 +26,7 @@ from lazybandit.clusters import common
 from tests.benchmarks.timing import duration, require
 
 HEADER = ("Workers", "Processes", "Cells", "A cell", "The run", "Busy", "Target", "Driver's CPU")
-RUNS = ((200, 200, 0.1, 60), (1000, 50, 0.5, 240))  # workers, processes, seconds: cell, worker
+RUNS = ((200, 200, 0.1, 240), (1000, 50, 0.5, 240))  # workers, processes, seconds: cell, worker
 TARGET = 0.9
 
 

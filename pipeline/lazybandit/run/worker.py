@@ -60,11 +60,10 @@ class Job:
     ) -> Outcome:
         """Compute the parts that `missing` marks in each cell, but stop after `limit` seconds.
 
-        Each `turn` begins with another quantity, so that new workers compile different kernels.
+        Every other `turn` begins with the last quantity, so that new workers share the compiling.
         """
         start, done = time.perf_counter(), 0
-        first = turn % len(self._steps)
-        steps = [*self._steps[first:], *self._steps[:first]]
+        steps = self._steps[:: -1 if turn % 2 else 1]
         outcome = Outcome({}, np.zeros(missing.shape, np.int8), {}, {})
         columns = (column.tolist() for column in parameters.values())
         for row, (wanted, *point) in enumerate(zip(missing.tolist(), *columns, strict=True)):
