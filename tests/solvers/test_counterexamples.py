@@ -54,6 +54,12 @@ def test_a_very_patient_arm_with_long_rests():
     assert_proved(arm, beta, lb.check_indexability(arm, beta, margin=False).witness)
 
 
+@pytest.mark.parametrize(("p00", "p10", "beta"), [(0, 1, 0.9943), (0.00185, 0.99815, 0.9999)])
+def test_the_farthest_arms_that_the_manual_names(p00, p10, beta):
+    arm = lb.Arm(p00, p10, 0.79, 0.795)
+    assert_proved(arm, beta, lb.check_indexability(arm, beta, margin=False).witness)
+
+
 def test_the_slack_is_that_of_the_threshold_policies_solved_one_by_one():
     arm, beta = CASES[1]
     chain = standard_form(arm, beta).chain
