@@ -13,6 +13,7 @@ from lazybandit.model.arm import standard_form
 from lazybandit.proofs.nodes import nodes_around_q
 from lazybandit.solvers.two_state import verdict, violation
 from lazybandit.solvers.two_state.slack import solve_curve
+from lazybandit.witnesses.exact import guesses, proof
 from lazybandit.witnesses.exact.proof import Claim, prove
 from tests.proofs.slopes import values
 
@@ -54,10 +55,17 @@ def test_a_very_patient_arm_with_long_rests():
     assert_proved(arm, beta, lb.check_indexability(arm, beta, margin=False).witness)
 
 
-@pytest.mark.parametrize(("p00", "p10", "beta"), [(0, 1, 0.9943), (0.00185, 0.99815, 0.9999)])
+@pytest.mark.parametrize(("p00", "p10", "beta"), [(0, 1, 0.9943), (0.0019, 0.9981, 0.9999)])
 def test_the_farthest_arms_that_the_manual_names(p00, p10, beta):
     arm = lb.Arm(p00, p10, 0.79, 0.795)
     assert_proved(arm, beta, lb.check_indexability(arm, beta, margin=False).witness)
+
+
+def test_a_witness_that_the_first_grid_misjudges_needs_no_huge_one(monkeypatch):
+    monkeypatch.setattr(proof, "EFFORTS", 2)
+    monkeypatch.setattr(guesses, "_MOST_FACTORED", 100)  # so that the iterative solver is tested
+    claim = Claim(lb.Arm(0, 1, 0.78, 0.79), 0.9943, 0.50582, (0.5429007, 0.5429145))
+    assert prove(claim).outcome == "proved"
 
 
 def test_the_slack_is_that_of_the_threshold_policies_solved_one_by_one():
@@ -87,9 +95,10 @@ def test_a_failing_threshold_without_a_witness_is_undecided(monkeypatch):
 
 @pytest.mark.parametrize("k", [1, 3, 9])
 def test_arms_just_outside_the_region_are_consistent(k):
-    found = lb.check_indexability(lb.Arm(1e-5, 1 - 1e-5, 0.85, 0.88, K=k), 0.99, margin=False)
+    found = lb.check_indexability(lb.Arm(1e-4, 1 - 1e-4, 0.79, 0.8, K=k), 0.99, margin=False)
     assert (found.verdict, found.threshold_policy, found.proved_by) == ("consistent", True, None)
-    assert found.slack == pytest.approx(0.1, abs=0.05)  # an outside hill climb's least, at K=1
+    # This is about the worst feedback. An outside hill climb found 0.10 as the least, at K = 1.
+    assert found.slack == pytest.approx(0.1, abs=0.05)
 
 
 def test_a_theorem_settles_an_arm_however_near_1_beta_is():

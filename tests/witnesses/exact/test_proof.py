@@ -37,7 +37,7 @@ def test_the_bounds_of_two_state_arms_hold_the_slow_solver_s_value():
     random = np.random.default_rng(0)
     for arm in random_arms.seeded(random_arms.ordinary, 12, seed=1):
         belief, subsidy = random.random(), arm.R0 + random.random() * (arm.R1 - arm.R0)
-        low, high = advantage_bounds(Claim(arm, 0.9, belief, ()), subsidy, effort=1)
+        low, high = advantage_bounds(Claim(arm, 0.9, belief, ()), subsidy, effort=2)
         play, rest = slow_solver.action_values(arm, 0.9, subsidy, [belief])
         assert type(low) is type(high) is Fraction
         assert low - 1e-6 <= play[0] - rest[0] <= high + 1e-6  # the slow solver's own error

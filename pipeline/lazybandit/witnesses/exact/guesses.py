@@ -1,12 +1,13 @@
 """Guesses in floating point. Nothing here is trusted: any answer leaves the bounds valid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, gmres, spilu, splu
 
 from lazybandit.compiled import Bools, Floats, Ints
 from lazybandit.model.arm import Arm, standard_form
@@ -20,7 +21,17 @@ from lazybandit.solvers.two_state.fine import FineGrid, refinements
 from lazybandit.witnesses.exact.bounds import ExactProcess
 
 _MAX_ROUNDS = 200
+_MOST_FACTORED = 10_000  # states. The complete factors of more can fill gigabytes
+_GAPS = (1.6, 0.2, 1e-6)  # between the bounds, as a share of the advantage, at each effort
 _MOST_NODES = 60_000  # each costs about a millisecond
+
+
+def _solver(system: sparse.csr_array) -> Callable[[Floats], Floats]:
+    options: dict[str, Any] = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    if system.shape[0] <= _MOST_FACTORED:
+        return partial(splu(system.T, **options).solve, trans="T")
+    rough = LinearOperator(system.shape, partial(spilu(system.T, **options).solve, trans="T"))
+    return lambda sums: gmres(system, sums, M=rough, rtol=1e-12, restart=60, maxiter=5)[0]
 
 
 class _InFloats:
@@ -41,23 +52,22 @@ class _InFloats:
     def follow(self, policy: Ints) -> Floats:
         """Its values. They are those of every later call to `total`, for other rewards."""
         system = sparse.eye_array(len(policy), format="csr") - self.flows[self.firsts + policy]
-        self._factors = splu(system.T, diag_pivot_thresh=0, options={"SymmetricMode": True})
+        self._solve = _solver(system)
         return self.total(self.rewards[self.firsts + policy])
 
     def total(self, rewards: Floats) -> Floats:
-        values: Floats = self._factors.solve(rewards, "T")
-        return np.nan_to_num(values, posinf=0, neginf=0)
+        return np.nan_to_num(self._solve(rewards), posinf=0, neginf=0)
 
     def solve(self, policy: Sequence[int] | None) -> Floats:
         """Policy iteration."""
-        values = self.follow(np.array(policy) if policy else 0 * self.firsts)
+        actions = np.array(policy) if policy else 0 * self.firsts
         for _ in range(_MAX_ROUNDS):
-            worths = (self.rewards + self.flows @ values).reshape(len(values), -1)
-            if worths.shape[1] == 1:
+            values = self.follow(actions)
+            worths = self.rewards + self.flows @ values
+            taken, worths = worths[self.firsts + actions], worths.reshape(len(values), -1)
+            if (worths.max(axis=1) - taken).max() <= 1e-14 * np.abs(worths).max():
                 break
-            if (worths.max(axis=1) - values).max() <= 1e-14 * np.abs(worths).max():
-                break
-            values = self.follow(worths.argmax(axis=1))
+            actions = worths.argmax(axis=1)
         return values
 
 
@@ -134,7 +144,7 @@ def _grid(
     if not form.scale.span:
         return np.array([0.0, 1.0]), np.full(2, form.scale.low > subsidy)
     price, nodes = min(max(form.scale.standard(subsidy), -1e9), 1e9), nodes_around_q(form.chain, 3)
-    chosen, part = FineGrid(form.chain, beta, nodes, nodes < 1 - price), 1.6 * 1e-6**effort
+    chosen, part = FineGrid(form.chain, beta, nodes, nodes < 1 - price), _GAPS[effort]
     for grid, advantage, gap in refinements(chosen, price, form.beliefs(belief), _MOST_NODES, part):
         size, enough = len(grid.nodes), 1.9 * abs(advantage)
         if size < _MOST_NODES / 10 or gap < enough:

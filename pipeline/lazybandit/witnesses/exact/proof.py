@@ -70,10 +70,13 @@ def advantage_bounds(claim: Claim, at: float, effort: int) -> Interval | None:
 def prove(claim: Claim) -> Proof:
     if not claim.subsidies[0] < claim.subsidies[1]:
         return Proof(Conclusion.UNORDERED)
-    proof = Proof(Conclusion.UNREACHED)
+    proof, first, second = Proof(Conclusion.UNREACHED), None, None
     for effort in range(EFFORTS):
         try:
-            first, second = (advantage_bounds(claim, at, effort) for at in claim.subsidies)
+            if not first or first[1] >= 0:
+                first = advantage_bounds(claim, claim.subsidies[0], effort)
+            if not second or second[0] <= 0:
+                second = advantage_bounds(claim, claim.subsidies[1], effort)
         except UndefinedError:
             return Proof(Conclusion.NO_AVERAGE)
         if first and second:
