@@ -20,5 +20,7 @@ arms:
   - {name: lapsed, count: 4, rest_p00: 0.97, rest_p10: 0.1, p00: 0.88, p10: 0.07}
 compute: [index, indexability, bound, policies]
 # A call changes nothing today, so myopic sees only ties and always calls the same patients.
-policies: [whittle, lagrangian, myopic, uniform_random, round_robin]
+# With two days to go, modified_whittle calls those who gain most by tomorrow.
+policies: [whittle, lagrangian, modified_whittle, myopic, uniform_random, round_robin]
+horizon: 2
 sessions: 50

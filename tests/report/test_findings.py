@@ -158,3 +158,5 @@ def test_the_ticks_of_a_sampled_parameter_are_round(tmp_path):
         assert len(text.lstrip("0.").lstrip("9")) <= 1
         share = (axis.values < float(text)).mean()  # bins hold equal numbers of samples
         assert place == pytest.approx(24 * share - 0.5, abs=0.02)
+    for bins in (24, 40):
+        assert set(axis.ticks(bins).values()) >= {"0.001", "0.999"}

@@ -138,6 +138,8 @@ class PlotAxis:
         )
         if self.continuous and middles.size > _MOST_TICKS and not plain:
             ends = self.distinct[[0, -1]]
+            if self.sampled:  # samples stop just short of the round ends of their range
+                ends += 0.1 * (ends - middles[[0, -1]]).clip(-abs(ends), abs(ends))
             edges = np.concatenate([ends[:1], (middles[1:] + middles[:-1]) / 2, ends[1:]])
             values = np.array([_roundest(*edges[at : at + 2]) for at in range(middles.size)])
             if _unevenness(self.distinct) < 0.05:
@@ -164,6 +166,6 @@ def edge(title: str, count: int, ticks: dict[float, str]) -> dict[str, Any]:
         "title": title,
         "scale": {"domain": [-0.5, count - 0.5], "nice": False, "zero": False},
         "axis": axis
-        | {"grid": False, "labelOverlap": "greedy", "labelSeparation": 3}
+        | {"grid": False, "labelOverlap": "greedy", "labelSeparation": 3, "labelFlush": 2}
         | ({"labelAngle": -35} if slanted else {}),
     }
