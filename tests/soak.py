@@ -44,7 +44,7 @@ class Run:
         with LOG.open("w") as log:
             command = [sys.executable, "-c", MAIN, *SWEEP, f"store={store}"]
             self.process = psutil.Popen(command, stdout=log, stderr=log)
-        self.store, self.stopped = store, None
+        self.store, self.stopped, self.damaged = store, None, False
 
     def await_results(self):
         """So that the faults leave time for work, however slow the machine."""
@@ -84,7 +84,7 @@ class Run:
         until(lambda: not any(map(is_alive, workers)), "the workers of a killed run to end")
 
     def check(self):
-        """Whether it did all. A cell may fail only because its worker was killed three times."""
+        """Whether it did all. It may only report three kills of a cell, or damage while it ran."""
         try:
             status = self.process.wait(1800)
         except subprocess.TimeoutExpired:
@@ -92,7 +92,8 @@ class Run:
             raise
         self.resume()
         said = LOG.read_text()
-        assert status == 0 or (status == 1 and "crashed or was killed" in said), said
+        killed = status == 1 and "crashed or was killed" in said
+        assert status == 0 or killed or (self.damaged and "Run its sweep again" in said), said
         assert "Traceback" not in said, said
         return status == 0
 
@@ -135,6 +136,7 @@ def disturb(store, rng, done, kills):
                         run.stop(rng.choice(workers))
                         done["stopped workers"] += 1
                     case "chunk":
+                        run.damaged = True
                         damage(store, rng, done)
         run.check()
     finally:
