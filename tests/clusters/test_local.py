@@ -1,8 +1,10 @@
 import sys
 
+import dask
 import psutil
 import pytest
 
+from lazybandit.clusters import connect
 from tests.daemons import listening, running, until
 
 # As users write scripts: without a guard for __main__.
@@ -54,3 +56,18 @@ def test_nothing_listens_beyond_loopback(run):
 def test_no_process_outlives_a_killed_run(run):
     *_, children = run
     until(lambda: not any(map(alive, children)), "the workers to leave", seconds=60)
+
+
+def test_a_worker_that_is_killed_while_it_starts_is_replaced(tmp_path):
+    (tmp_path / "preload.py").write_text(
+        "import os, pathlib\n"
+        f"if not (mark := pathlib.Path({str(tmp_path)!r}, 'killed')).exists():\n"
+        "    mark.touch()\n"
+        "    os.kill(os.getpid(), 9)\n"
+    )
+    with (
+        dask.config.set({"distributed.worker.preload": [str(tmp_path / "preload.py")]}),
+        connect({"kind": "local", "workers": 1, "wait": 30}) as client,
+    ):
+        assert client.submit(abs, -1).result() == 1
+    assert (tmp_path / "killed").exists()

@@ -14,6 +14,7 @@ from lazybandit.clusters import common
 if TYPE_CHECKING:
     from distributed import Client
 
+_STARTS = 5  # tries for one worker
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
@@ -41,7 +42,17 @@ class Local:
     def connect(self) -> Iterator["Client"]:
         method = _start_fork_server()
         import dask
-        from distributed import Client, LocalCluster
+        from distributed import Client, LocalCluster, Nanny, Status
+
+        class RetryingNanny(Nanny):
+            """Dask replaces a worker that dies, but not if it dies while it first starts."""
+
+            async def instantiate(self) -> Status:
+                for _ in range(_STARTS):
+                    status = await super().instantiate()
+                    if status == Status.running or self.status != Status.init:
+                        break
+                return status
 
         settings = common.dask_settings(self.dashboard)
         settings["distributed.worker.multiprocessing-method"] = method
@@ -52,6 +63,7 @@ class Local:
             stack.enter_context(_environment({}))  # Dask sets its workers' variables in ours
             cluster = LocalCluster(
                 n_workers=0,
+                worker_class=RetryingNanny,
                 threads_per_worker=1,
                 host="127.0.0.1",
                 memory_limit=0,
