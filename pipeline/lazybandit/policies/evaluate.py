@@ -8,7 +8,7 @@ from lazybandit.model import checks
 from lazybandit.model.bandit import Bandit, Start, checked_arms
 from lazybandit.model.kinds import AnyArm
 from lazybandit.policies.builtin import POLICIES as POLICIES
-from lazybandit.policies.builtin import AnyPolicy, Whittle, labelled
+from lazybandit.policies.builtin import AnyPolicy, labelled
 from lazybandit.policies.results import BATCHES as BATCHES
 from lazybandit.policies.results import PolicyValue as PolicyValue
 from lazybandit.policies.trial import Trial
@@ -62,9 +62,8 @@ def evaluate_policies(
         horizon=checks.whole("horizon", horizon),
         sessions=checks.whole("sessions", sessions),
     )
-    # On a new machine, another worker compiles the index while this one compiles the simulator.
-    index_last = sorted(named, key=lambda name: isinstance(named[name], Whittle))
-    found = {name: trial.evaluate(name, named[name]) for name in index_last}
+    # The last of POLICIES solve no arm. So one new worker compiles the simulator, another the rest.
+    found = {name: trial.evaluate(name, named[name]) for name in reversed(named)}
     return {name: found[name] for name in named}
 
 
