@@ -65,6 +65,13 @@ def test_witnesses_are_named_by_their_states_and_can_be_verified(tmp_path, write
         assert command("verify", f"report/witnesses/{name}").status == 0
 
 
+def test_a_frozen_search_of_version_2(tmp_path, write, command):
+    text = write(old_store(tmp_path, "arms"), DATA / "search-2")
+    assert "From 22 random starts, it tried 97,569 arms" in text
+    assert "It kept 3 witnesses, and exact arithmetic proves 3." in text
+    assert command("verify", "report/witnesses/two-state-1.json").status == 0
+
+
 def test_a_search_of_this_version(tmp_path, write, scheduler_address, command):
     cluster = "cluster=scheduler", f"cluster.address={scheduler_address}"
     assert command("search", "evaluations=40", "K=2", "restarts=1", "out=s", *cluster).status == 0
