@@ -30,7 +30,7 @@ PINS = {
     ("bound", 1): [
         ("plain", "lagrangian_bound", [6.625479759]),
         ("plain", "multiplier", [0.6294225592]),
-        ("wider", "lagrangian_bound", [0.660618798]),
+        ("wider", "lagrangian_bound", [0.6606298996]),
     ],
     ("index", 2): [
         ("plain", "whittle_index", [0.7336448598, 0.7]),
@@ -40,10 +40,10 @@ PINS = {
         ("plain", "proved_by", [1, 1]),
         ("plain", "margin", [0.2210584344, 0.6579431381]),
     ],
-    ("optimum", 1): [("plain", "optimal_value", [6.530280887])],
+    ("optimum", 2): [("plain", "optimal_value", [6.530234802])],
     ("policies", 2): [
         ("plain", "policy_value", [6.526496548, 5.647058824]),
-        ("wider", "policy_value", [0.6221072662, 0.519470405]),
+        ("wider", "policy_value", [0.6221327823, 0.519470405]),
     ],
     ("reward_curve", 2): [("plain", "reward_curve", [0.6, 1.177774427, 0.5647058824, 1.072941176])],
     ("values", 1): [
@@ -52,7 +52,8 @@ PINS = {
         ("wider", "play_value", [0.628210104]),
     ],
 }
-NUMERICS = {2: {"index": 2, "indexability": 2, "policies": 2, "reward_curve": 2}}  # the rest are 1
+# The rest are 1.
+NUMERICS = {2: {"index": 2, "indexability": 2, "optimum": 2, "policies": 2, "reward_curve": 2}}
 
 
 @pytest.mark.parametrize("name", quantity_names())

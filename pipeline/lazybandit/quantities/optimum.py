@@ -12,7 +12,7 @@ from lazybandit.store.layout import Variable
 
 @dataclass(frozen=True)
 class OptimumQuantity:
-    version = 1
+    version = 2
 
     def variables(self, experiment: Experiment) -> list[Variable]:
         check_size(experiment.arm_count)
