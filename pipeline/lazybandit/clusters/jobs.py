@@ -154,7 +154,7 @@ class _Pool(threading.Thread):
         with suppress(OSError):
             ended = {mark.name for mark in self.folder.iterdir()}
         for name, job in list(self.jobs.items()):
-            if job.workers - working[name]:
+            if job.workers != working[name]:  # a new one may replace one that was never seen
                 self._check_memory(name)
             job.workers = working[name]
             if job.workers:
