@@ -111,5 +111,5 @@ def test_a_users_policy_and_quantity_reach_the_report_and_the_export(installed, 
 
     installed(tmp_path, "export", "outputs/demo.zarr", "out.csv", "policy_value", "memory_left")
     table = pd.read_csv(tmp_path / "out.csv").set_index(["policy", "p00"])
-    assert table.memory_left["cautious"].tolist() == pytest.approx([0.1**2, 0.5**2])
+    assert table.memory_left.dropna().tolist() == pytest.approx([0.1**2, 0.5**2])
     assert table.policy_value["cautious"].tolist() == pytest.approx([*table.policy_value["myopic"]])

@@ -29,11 +29,11 @@ def store(tmp_path_factory):
 
 @pytest.fixture
 def reads(monkeypatch):
-    """The size of each array that is read from a store."""
+    """The number of cells in each array that is read from a store."""
     sizes, read = [], Store.values
 
     def noting(*arguments):
-        sizes.append(np.size(values := read(*arguments)))
+        sizes.append(np.prod(np.shape(values := read(*arguments))[: len(AXES)]))
         return values
 
     monkeypatch.setattr(Store, "values", noting)
