@@ -130,7 +130,7 @@ class _Library(codegen.JITCodeLibrary):
             if function.name.startswith("_ZN7cpython"):  # it only unpacks Python's arguments
                 function.add_function_attribute("noinline")
                 function.add_function_attribute("optnone")
-        super().add_llvm_module(module)
+        codegen.JITCodeLibrary.add_llvm_module(self, module)
 
 
 class _Unoptimised(_Library):

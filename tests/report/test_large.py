@@ -48,7 +48,7 @@ def test_one_cell_in_a_million_is_not_averaged_away(store, reads, browser, tmp_p
     verdicts = reader.answers["Indexability"]
     assert verdicts.startswith("Of 1,000,000 distinct arms, 1 is not indexable")
     assert "β = 0.8, K = ∞, p₀₀ = 0.615 and p₁₀ = 0.185." in verdicts
-    assert "90% below the bound at worst" in reader.answers["Policies"]
+    assert "below the bound on average, and 90% at worst" in reader.answers["Policies"]
     assert max(tile["gap"] for tile in reader.marks("gaps", "rect")) == 90
 
     def crosses(choice):
