@@ -42,7 +42,6 @@ _IMPORT = re.compile(
 )
 _SOURCE_ROOT = Path(__file__).parent.parent
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
-_NEEDLESS = ("InlineClosureLikes", "NopythonRewrites")  # passes for closures and array expressions
 _WAIT_SECONDS = 20  # for a process that compiles the same kernel, and may have been stopped
 
 
@@ -124,16 +123,7 @@ def _checksum(path: Path, code: bytes) -> bytes:
     return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + code).digest()
 
 
-class _Library(codegen.JITCodeLibrary):
-    def add_llvm_module(self, module: Any) -> None:
-        for function in module.functions:
-            if function.name.startswith("_ZN7cpython"):  # it only unpacks Python's arguments
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
-        codegen.JITCodeLibrary.add_llvm_module(self, module)
-
-
-class _Unoptimised(_Library):
+class _Unoptimised(codegen.JITCodeLibrary):
     """Code that is only ever linked into a caller."""
 
     def _optimize_final_module(self) -> None:
@@ -143,26 +133,13 @@ class _Unoptimised(_Library):
         self._finalized = True
 
 
-class _Compiler(compiler.Compiler):
-    library: Any = _Library
-
-    def define_pipelines(self) -> Any:
-        state = self.state
-        state.library = self.library(state.targetctx.codegen(), state.func_id.func_name)
-        state.library.enable_object_caching()
-        (pipeline,) = compiler.Compiler.define_pipelines(self)
-        pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _NEEDLESS]
-        pipeline.finalize()
-        return [pipeline]
-
-
-class _Translator(_Compiler):
-    library = _Unoptimised
-
+class _Translator(compiler.Compiler):
     def define_pipelines(self) -> Any:
         # Set this late, the flags do not make Numba compile np.empty and the like a second time.
         self.state.flags.no_cpython_wrapper = self.state.flags.no_compile = True
-        return super().define_pipelines()
+        library: Any = _Unoptimised
+        self.state.library = library(self.state.targetctx.codegen(), self.state.func_id.func_name)
+        return compiler.Compiler.define_pipelines(self)
 
 
 class _Callee(CPUDispatcher):
@@ -210,7 +187,7 @@ def _compile(function: _Function, **options: Any) -> _Function:
     if getattr(numba.config, "DISABLE_JIT", False):
         return function
     options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher = _Kernel(function, {}, options, _Compiler)
+    dispatcher = _Kernel(function, {}, options)
     dispatcher.enable_caching()
     return cast(_Function, dispatcher)
 
