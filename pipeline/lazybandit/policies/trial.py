@@ -27,6 +27,7 @@ from lazybandit.policies.functions import Control, Linear, Priority, RelaxedValu
 from lazybandit.policies.protocols import Policy, has_memory
 from lazybandit.policies.results import PolicyValue
 from lazybandit.policies.simulation import general, sampling, two_state
+from lazybandit.policies.simulation.ranked import Ranked, Trace, empty_traces, fixed_choice, follows
 from lazybandit.policies.simulation.split import ASSUMED, TRUE, Split
 from lazybandit.policies.tables import CACHED, Tables, ranges
 
@@ -68,7 +69,7 @@ class Trial:
     seed: int
     horizon: int
     sessions: int
-    traces: list[tuple[two_state.Trace, PolicyValue]] = field(default_factory=list)
+    traces: list[tuple[Trace, PolicyValue]] = field(default_factory=list)
 
     def evaluate(self, name: str, policy: AnyPolicy) -> PolicyValue:
         try:
@@ -116,11 +117,11 @@ class Trial:
     def _compiled(self, priority: Tables, drawn: bool) -> PolicyValue:
         tie, plays = self._tie(ranges(priority)), self.true.plays
         if repeatable := self.always_available and not drawn:
-            fixed = two_state.fixed_choice(self.split.models[ASSUMED], priority, tie, plays)
+            fixed = fixed_choice(self.split.models[ASSUMED], priority, tie, plays)
             if fixed is not None:
                 return self._open_loop(fixed)
             for earlier, result in self.traces:  # good rankings often choose alike
-                if two_state.follows(earlier, priority, tie):
+                if follows(earlier, priority, tie):
                     return _copied(result)
         if drawn:
             control, gains = self.random_play
@@ -128,7 +129,7 @@ class Trial:
             gain = np.array([gains.by_state[arm] for arm in self.true.arms])
         else:
             arms, gain = self.two_state_arms, np.empty((0, 2))
-        ranked = two_state.Ranked(arms, priority, tie, gain, self.beta, plays, self.key)
+        ranked = Ranked(arms, priority, tie, gain, self.beta, plays, self.key)
         trace = next(self.spare_traces, None) if repeatable else None
         result = self._sample(ranked.simulator(trace))
         if trace:
@@ -157,8 +158,8 @@ class Trial:
         return Split([self.true] if self.assumed == self.true else [self.true, self.assumed])
 
     @cached_property
-    def spare_traces(self) -> Iterator[two_state.Trace]:
-        return iter(two_state.empty_traces(3, len(self.true.arms), self.true.plays))
+    def spare_traces(self) -> Iterator[Trace]:
+        return iter(empty_traces(3, len(self.true.arms), self.true.plays))
 
     @cached_property
     def control(self) -> Control:
