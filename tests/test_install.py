@@ -16,7 +16,7 @@ import pytest
 from numba.core.caching import UserProvidedCacheLocator
 
 import lazybandit as lb
-from lazybandit.compiled import cache_root
+from lazybandit.compiled.cache import cache_root
 from tests.config import lab
 
 ROOT = Path(__file__).parents[1]

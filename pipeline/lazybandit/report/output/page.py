@@ -16,7 +16,7 @@ import vl_convert
 import xarray as xr
 import yaml
 
-from lazybandit.compiled import cache_root
+from lazybandit.compiled.cache import cache_root
 from lazybandit.errors import InputError
 from lazybandit.files.whole import write_whole
 from lazybandit.report.contents import Contents, contents

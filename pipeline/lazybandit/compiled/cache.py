@@ -1,16 +1,11 @@
-"""Compile kernels with Numba, into a cache that can neither go stale nor fail a cell.
+"""A cache of machine code that can neither go stale nor fail a cell.
 
 Numba's own cache checks only the file of the function that it saves, although that function holds
 the code of every kernel it calls. It also trusts its files, and numbers them in an index that two
 machines can race for. Here an entry is one file with a checksum. Its name is a hash of all that the
 code depends on: the sources, the argument types, the processor and the compiler.
-
-Only a kernel that Python calls gets machine code and an entry. One that a kernel calls is only
-translated, and is optimised as a part of its caller. So it cannot reach Python: it does not print,
-and its exceptions have constant messages.
 """
 
-import gc
 import hashlib
 import os
 import pickle
@@ -18,31 +13,21 @@ import re
 import sys
 import uuid
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from functools import cache, cached_property
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import locket
 import numba
 import numpy as np
-from numba.core import caching, codegen, compiler, serialize, sigutils, types
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
-from numpy.typing import NDArray
+from numba.core import caching, compiler, serialize, sigutils
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(
     rb"^[ \t]*(?:import (lazybandit[\w.]*)|from (lazybandit[\w.]*) import (\([^)]*|.*))",
     re.MULTILINE,
 )
-_SOURCE_ROOT = Path(__file__).parent.parent
-_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
-_WAIT_SECONDS = 20  # for a process that compiles the same kernel, and may have been stopped
+_SOURCE_ROOT = Path(__file__).parents[2]
+_SETTINGS = ("OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
 
 
 @cache
@@ -77,7 +62,7 @@ def cache_root() -> Path | None:
     return root if os.access(root, os.W_OK) else None
 
 
-class _Cache(caching.NullCache):
+class Cache(caching.NullCache):
     """The saved machine code of one function. An entry that cannot be used is only a miss."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -121,82 +106,3 @@ class _Cache(caching.NullCache):
 
 def _checksum(path: Path, code: bytes) -> bytes:
     return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + code).digest()
-
-
-class _Unoptimised(codegen.JITCodeLibrary):
-    """Code that is only ever linked into a caller."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-class _Translator(compiler.Compiler):
-    def define_pipelines(self) -> Any:
-        # Set this late, the flags do not make Numba compile np.empty and the like a second time.
-        self.state.flags.no_cpython_wrapper = self.state.flags.no_compile = True
-        library: Any = _Unoptimised
-        self.state.library = library(self.state.targetctx.codegen(), self.state.func_id.func_name)
-        return compiler.Compiler.define_pipelines(self)
-
-
-class _Callee(CPUDispatcher):
-    """A kernel as other kernels see it."""
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # Otherwise f(x, 0) and f(x, 1) are compiled apart.
-        plain = {name: types.unliteral(kind) for name, kind in dict(kws).items()}
-        return super().get_call_template([types.unliteral(kind) for kind in args], plain)
-
-    def add_overload(self, result: Any) -> None:
-        result = result._replace(entry_point=object())  # Numba finds the code by this key
-        self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
-        self.overloads[tuple(result.signature.args)] = result
-
-
-class _Kernel(CPUDispatcher):
-    """A kernel as Python sees it."""
-
-    def enable_caching(self) -> None:
-        self._cache = _Cache(self.py_func)
-
-    @cached_property
-    def callee(self) -> _Callee:
-        return _Callee(self.py_func, {}, self.targetoptions, _Translator)
-
-    @property
-    def _numba_type_(self) -> Any:
-        return types.Dispatcher(self.callee)
-
-    def compile(self, signature: Any) -> Any:
-        """Let one process compile, while the others wait and then load the result."""
-        with global_compiler_lock, ExitStack() as stack:
-            with suppress(OSError, locket.LockError):  # some cluster file systems have no locks
-                if not (path := self._cache.entry(signature, self.targetctx)).exists():
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    stack.enter_context(locket.lock_file(f"{path}.lock", timeout=_WAIT_SECONDS))
-            if gc.isenabled():  # a twentieth of the time
-                gc.disable()
-                stack.callback(gc.enable)
-            return super().compile(signature)
-
-
-def _compile(function: _Function, **options: Any) -> _Function:
-    if getattr(numba.config, "DISABLE_JIT", False):
-        return function
-    options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher = _Kernel(function, {}, options)
-    dispatcher.enable_caching()
-    return cast(_Function, dispatcher)
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile on first use. The kernel releases the GIL, and divides by zero as NumPy does."""
-    return _compile(function)
-
-
-def inner_kernel(function: _Function) -> _Function:
-    """A kernel for hot loops: it cannot allocate arrays, and so need not count references."""
-    return _compile(function, _nrt=False)

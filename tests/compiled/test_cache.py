@@ -7,10 +7,8 @@ import sys
 from pathlib import Path
 
 import locket
-import numpy as np
 import pytest
 
-import lazybandit as lb
 from lazybandit import compiled
 
 KERNEL = """
@@ -34,7 +32,7 @@ def answer():
 def test_a_kernel_notices_an_edit_behind_a_sub_package(tmp_path, statement, expression):
     package, inner = tmp_path / "lazybandit", tmp_path / "lazybandit" / "trial" / "inner"
     inner.mkdir(parents=True)
-    shutil.copy(Path(lb.__file__).with_name("compiled.py"), package)
+    shutil.copytree(Path(compiled.__file__).parent, package / "compiled")
     (package / "__init__.py").touch()
     (inner / "__init__.py").write_text("from lazybandit.trial.inner.sizes import OTHER, SIZE\n")
     (inner.parent / "__init__.py").write_text(
@@ -51,7 +49,7 @@ def test_a_kernel_notices_an_edit_behind_a_sub_package(tmp_path, statement, expr
 @pytest.fixture
 def fresh(tmp_path, monkeypatch):
     """Makes one of the package's kernels anew, as a new process would, with an empty cache."""
-    monkeypatch.setattr(compiled, "cache_root", lambda: tmp_path / "cache")
+    monkeypatch.setattr(compiled.cache, "cache_root", lambda: tmp_path / "cache")
 
     def doubled(x):
         return 2 * x
@@ -127,20 +125,3 @@ def test_two_kinds_of_processor_share_no_entry(fresh, tmp_path, monkeypatch):
     monkeypatch.setattr("numba.core.codegen.JITCPUCodegen.magic_tuple", lambda _: other)
     assert not was_loaded(fresh())
     assert len(entries(tmp_path)) == 2
-
-
-def test_a_kernel_serves_python_and_other_kernels_in_either_order():
-    @compiled.kernel
-    def ones(size, scale=1.0):
-        if size < 0:
-            raise ValueError("negative")
-        return np.ones(size) * scale
-
-    @compiled.kernel
-    def total(size):
-        return ones(size).sum() + ones(2, scale=3.0)[0]
-
-    assert total(4) == 7
-    assert ones(2).tolist() == [1, 1]
-    with pytest.raises(ValueError, match="negative"):
-        total(-1)
