@@ -34,9 +34,9 @@ class _Optimised(codegen.JITCodeLibrary):
 
     def _builder(self) -> Any:
         options = llvm.create_pipeline_tuning_options(int(getattr(numba.config, "OPT", 3)))
-        options.loop_vectorization = True
+        options.loop_vectorization = options.slp_vectorization = True
         # Copies of loop bodies double the time to emit machine code, and no kernel gains by them.
-        options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
+        options.loop_unrolling = options.loop_interleaving = False
         return llvm.create_pass_builder(self._codegen._tm, options)
 
     def _optimize_functions(self, module: Any) -> None:
