@@ -8,6 +8,7 @@ import sys
 import tarfile
 import tempfile
 from functools import cache
+from operator import itemgetter
 from pathlib import Path
 
 COMMIT = "57a7cc0"
@@ -35,6 +36,7 @@ def run(checkout, snippet, **environment):
     return json.loads(printed.splitlines()[-1])
 
 
-def both(snippet, **environment):
-    """The results of this checkout and of the release."""
-    return run(HERE, snippet, **environment), run(released(), snippet, **environment)
+def both(snippet, rounds=5):
+    """The fastest [seconds, results] of this checkout and of the release, which take turns."""
+    found = [[run(side, snippet) for side in (HERE, released())] for _ in range(rounds)]
+    return [min(side, key=itemgetter(0)) for side in zip(*found, strict=True)]

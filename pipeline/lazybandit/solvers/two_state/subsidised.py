@@ -85,8 +85,6 @@ def _solve(
     n = len(nodes)
     moves, place = moves_from(chain, nodes, nodes), elimination_order(chain, nodes)
     plays, earned = np.zeros(n, np.bool_), np.zeros(n)
-    factors = factor(place, *policy_moves(moves, beta, plays))
-    residual = size = 0.0
     for iteration in range(_MAX_ROUNDS):
         actions = backup(moves, beta, nodes, price, values)
         changed, residual, size = iteration == 0, 0.0, 1.0
