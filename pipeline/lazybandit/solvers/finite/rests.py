@@ -80,8 +80,8 @@ class Rests(Evaluator):
         policy, loop = plays.reshape(self.depth, -1), self.depth - self._period
         advantage, size = _gains(self.beliefs, loop, self.beta, policy, self.rewards - subsidy)
         work, work_size = _gains(self.beliefs, loop, self.beta, policy, np.ones(policy.shape))
-        reach = 2 * ROUNDING / (1 - self.beta)  # of rounding in the equations, into an advantage
-        return Evaluation(advantage, work, reach * (size + abs(subsidy)), reach * work_size)
+        noise = ROUNDING * (size + abs(subsidy)), ROUNDING * work_size
+        return Evaluation(advantage, work, *noise, 2 / (1 - self.beta))
 
 
 @kernel
