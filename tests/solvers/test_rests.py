@@ -94,3 +94,33 @@ def test_equal_rewards_have_that_reward_as_their_index():
     table = lb.whittle_index(lb.MultiStateArm(arm.P, [4, 4, 4], 2), beta)
     assert table.converged
     assert table.index == pytest.approx(4, abs=1e-12)
+
+
+def any_arm(random):
+    """Often with a rare transition, or with beliefs that alternate for hundreds of rests."""
+    n = int(random.integers(2, 6))
+    moves = random.dirichlet(np.full(n, random.choice([0.3, 1])), n)
+    return lb.MultiStateArm(moves, random.random(n), K=int(random.choice([1, 1, 2, 3])))
+
+
+def drawn(seed, numbers):
+    random = np.random.default_rng(seed)
+    arms = [any_arm(random) for _ in range(max(numbers) + 1)]
+    return [arms[number] for number in numbers]
+
+
+@pytest.mark.parametrize("arm", drawn(0, [5, 11, 23, 89]) + drawn(1, [71]), ids=range(5))
+def test_the_average_index_is_the_limit_of_the_discounted_one(arm):
+    """The two share no solver. Waiting can be free at β = 1, so late rests must teach nothing."""
+    table, limit = lb.whittle_index(arm, 1), lb.whittle_index(arm, 1 - 1e-8)
+    assert table.converged and limit.converged
+    assert (np.abs(table.index - limit.index) <= table.error + limit.error + 1e-6).all()
+
+
+@pytest.mark.parametrize("gap", [1e-8, 1e-10, 1e-12])
+def test_rounding_near_a_discount_of_one_makes_no_violation(gap):
+    for arm in seeded(lambda random: lb.Arm(*random.uniform(0.1, 0.9, 2), 0, 1), 6, seed=0):
+        same = lb.MultiStateArm([[arm.p00, 1 - arm.p00], [arm.p10, 1 - arm.p10]], [0, 1])
+        verdict = lb.check_indexability(same, 1 - gap).verdict
+        assert verdict == "consistent" if gap == 1e-8 else verdict != "violated"
+    assert all(lb.check_indexability(arm, 1 - gap).witness is None for arm in drawn(0, range(6)))

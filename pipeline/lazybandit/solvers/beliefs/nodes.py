@@ -117,7 +117,9 @@ class BeliefSet:
         if len(classes := recurrent_classes(rests)) == 1:
             return self
         limit = self.nearest(long_run(self.dynamics.move[RESTING])[0])
-        few, trapped = np.union1d(np.arange(n), limit), np.concatenate(classes)
+        # A rest that ends on a node is exact, and no later node could make up for sharing it.
+        few, split = np.union1d(np.arange(n), limit), shares[0].max(axis=1) < 1
+        trapped = np.concatenate([each[split[each] | ~split[each].any()] for each in classes])
         places, parts = share(self.nodes[few], self._metric, self.after(self.nodes[trapped])[0])
         chosen[0, trapped], shares[0, trapped] = few[places], parts
         result = BeliefSet(self.dynamics, self.nodes, self._metric)

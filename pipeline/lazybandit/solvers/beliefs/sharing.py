@@ -6,7 +6,8 @@ Any such shares bound a convex value from above. The best for a convex `height` 
 
 The first nodes are the certain beliefs, so the simplex method starts from a feasible point, and it
 may stop anywhere. With a quadratic height, the answer is the belief's cell of the Delaunay
-triangulation in that metric.
+triangulation in that metric. The nearest node enters first, since among nodes that all but lie on
+a line, as those of a long rest do, rounding can stop the method early.
 """
 
 import numpy as np
@@ -81,6 +82,12 @@ def _simplex(
             chosen[k, i], shares[k, i] = i, beliefs[k, i]
             for j in range(n):
                 inverse[i, j] = i == j
+        nearest, distance = _nearest(nodes, beliefs[k], costs)
+        if distance <= MISMATCH:  # rounded to another multiple of it
+            for i in range(n):
+                chosen[k, i], shares[k, i] = nearest, i == 0
+            continue
+        _pivot(nodes, nearest, beliefs[k], chosen[k], shares[k], inverse, room)
         for _ in range(30 * n):
             excess = -floors[k]
             for i in range(n):
@@ -91,6 +98,21 @@ def _simplex(
             if best < 0 or not _pivot(nodes, best, beliefs[k], chosen[k], shares[k], inverse, room):
                 break
     return chosen, shares
+
+
+@inner_kernel
+def _nearest(nodes: Floats, belief: Floats, distances: Floats) -> tuple[int, float]:
+    for j in range(len(distances)):
+        distances[j] = 0.0
+    for state in range(len(belief)):
+        entry, row = belief[state], nodes[state]
+        for j in range(len(distances)):
+            distances[j] = max(distances[j], abs(row[j] - entry))
+    best, least = 0, np.inf
+    for j in range(len(distances)):
+        if distances[j] < least:
+            best, least = j, distances[j]
+    return best, least
 
 
 @inner_kernel
