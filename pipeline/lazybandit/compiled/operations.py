@@ -162,5 +162,5 @@ class Typing(Context):
         self.__dict__ = shared.__dict__
 
     def resolve_value_type(self, value: Any) -> Any:
-        kind = cast(Any, super()).resolve_value_type(value)
+        kind = super().resolve_value_type(value)
         return _operation(kind.templates) if type(kind) is types.Function else kind

@@ -5,6 +5,7 @@ another kernel calls is only translated, and is optimised as a part of its calle
 Python: it does not print, and its exceptions have constant messages.
 """
 
+from functools import partial
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -13,6 +14,7 @@ from numba.core import codegen, compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
 
 from lazybandit.compiled.operations import Typing
+from lazybandit.compiled.results import Results
 
 _PASSES = (
     untyped_passes.TranslateByteCode,
@@ -76,6 +78,7 @@ class Compiler(compiler.CompilerBase):
         state, passes = self.state, PassManager("kernel")
         state.typingctx = Typing(state.typingctx)
         state.targetctx = state.targetctx.subtarget(typing_context=state.typingctx)
+        state.targetctx.get_python_api = partial(Results, state.targetctx)
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_name)
         state.library.enable_object_caching()
         for step in _PASSES:
