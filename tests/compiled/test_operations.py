@@ -98,6 +98,8 @@ def test_an_impossible_array_is_refused():
     for shape in (-1, 2), (2, -1), (-1, -1):
         with pytest.raises(ValueError, match="negative"):
             empty(*shape)
+    with pytest.raises(ValueError, match="too big"):
+        empty(2**32, 2**32)
     with pytest.raises(MemoryError):
         empty(2**28, 2**28)
 

@@ -7,8 +7,7 @@ that is not covered here is left to Numba, and so is all code outside the kernel
 
 import operator
 from collections.abc import Callable
-from functools import cache, reduce
-from itertools import accumulate
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
@@ -18,7 +17,6 @@ from numba.core.typing.context import Context
 from numba.extending import lower_builtin, models, register_model
 
 _NUMBERS = types.int64, types.float64
-_ALIGNMENT = 32  # bytes, as Numba has it
 
 
 def _indices(kind: Any) -> list[Any]:
@@ -95,21 +93,13 @@ def _type_array(shape: Any, *dtype: Any) -> Any:
 
 
 def _array(cleared: bool, context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind, shape = signature.return_type, _unpack(builder, signature.args[0], values[0])
-    entry = context.get_data_type(kind.dtype)
-    itemsize = context.get_constant(types.intp, context.get_abi_sizeof(entry))
-    size, *strides = [*accumulate(reversed(shape), builder.mul, initial=itemsize)][::-1]
-    with cgutils.if_unlikely(builder, cgutils.is_neg_int(builder, reduce(builder.or_, shape))):
-        context.call_conv.return_user_exc(builder, ValueError, ("negative dimensions",))
-    memory = context.nrt.meminfo_alloc_aligned(builder, size, _ALIGNMENT)
-    data = context.nrt.meminfo_data(builder, memory)
+    from numba.np.arrayobj import _empty_nd_impl, _parse_shape  # not every command needs it
+
+    shape = _parse_shape(context, builder, signature.args[0], values[0])
+    array = _empty_nd_impl(context, builder, signature.return_type, shape)
     if cleared:
-        cgutils.memset(builder, data, size, 0)
-    array = context.make_array(kind)(context, builder)
-    data = builder.bitcast(data, entry.as_pointer())
-    return context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=memory
-    )._getvalue()
+        cgutils.memset(builder, array.data, builder.mul(array.nitems, array.itemsize), 0)
+    return array._getvalue()
 
 
 # What gives the signature, or None to leave these arguments to Numba; and what emits the code.
