@@ -32,7 +32,8 @@ def answer():
 def test_a_kernel_notices_an_edit_behind_a_sub_package(tmp_path, statement, expression):
     package, inner = tmp_path / "lazybandit", tmp_path / "lazybandit" / "trial" / "inner"
     inner.mkdir(parents=True)
-    shutil.copytree(Path(compiled.__file__).parent, package / "compiled")
+    for name in ("compiled", "files"):
+        shutil.copytree(Path(compiled.__file__).parents[1] / name, package / name)
     (package / "__init__.py").touch()
     (inner / "__init__.py").write_text("from lazybandit.trial.inner.sizes import OTHER, SIZE\n")
     (inner.parent / "__init__.py").write_text(

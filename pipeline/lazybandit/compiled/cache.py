@@ -11,7 +11,6 @@ import os
 import pickle
 import re
 import sys
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -21,6 +20,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize, sigutils
+
+from lazybandit.files.whole import draft_of
 
 _IMPORT = re.compile(
     rb"^[ \t]*(?:import (lazybandit[\w.]*)|from (lazybandit[\w.]*) import (\([^)]*|.*))",
@@ -95,13 +96,8 @@ class Cache(caching.NullCache):
         code = serialize.dumps(result._reduce())
         with suppress(OSError):
             path = self.entry(signature, result.target_context)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_name(f"{uuid.uuid4().hex}.partial")
-            try:
+            with draft_of(path) as draft:
                 draft.write_bytes(_checksum(path, code) + code)
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
