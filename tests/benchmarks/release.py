@@ -13,6 +13,7 @@ from pathlib import Path
 
 COMMIT = "57a7cc0"
 HERE = Path(__file__).parents[2]
+ROUNDS = 5
 
 
 @cache
@@ -36,7 +37,12 @@ def run(checkout, snippet, **environment):
     return json.loads(printed.splitlines()[-1])
 
 
-def both(snippet, rounds=5):
-    """The fastest [seconds, results] of this checkout and of the release, which take turns."""
-    found = [[run(side, snippet) for side in (HERE, released())] for _ in range(rounds)]
+def in_turns(measure):
+    """[round][this checkout, the release]. They take turns, since the machine's speed varies."""
+    return [[measure(side) for side in (HERE, released())] for _ in range(ROUNDS)]
+
+
+def both(snippet):
+    """The fastest [seconds, results] of this checkout and of the release."""
+    found = in_turns(lambda side: run(side, snippet))
     return [min(side, key=itemgetter(0)) for side in zip(*found, strict=True)]

@@ -5,11 +5,11 @@ import tempfile
 
 import numpy as np
 
-from tests.benchmarks.release import HERE, released, run
+from tests.benchmarks.release import in_turns, run
 from tests.benchmarks.timing import duration
 
 HEADER = ("Command", "Ours", "The release", "Ratio", "Target")
-TARGET, ROUNDS = 0.5, 5
+TARGET = 0.5
 ARM = ["arm", "p00=.2", "p10=.9", "rho0=.3", "rho1=.9", "K=3"]
 SWEEP = ["sweep", "beta=.9", "K=1", "p00=.95", "p10=.05,.15", "report=null", "overwrite=true"]
 SNIPPET = f"""
@@ -34,9 +34,8 @@ def row(label, ours, theirs, target=""):
 
 
 def rows():
-    """The two sides take turns, and each time is the least of the rounds."""
-    rounds = [[on_a_new_machine(side) for side in (HERE, released())] for _ in range(ROUNDS)]
-    first, again, _, arm, usage = np.min(rounds, axis=0).T
+    """Each time is the least of the rounds."""
+    first, again, _, arm, usage = np.min(in_turns(on_a_new_machine), axis=0).T
     yield row(f"The first sweep on a machine: two cells, {os.cpu_count()} cores", *first)
     yield row("The same sweep again", *again)
     ours, theirs = first - again

@@ -104,8 +104,7 @@ def any_arm(random):
 
 
 def drawn(seed, numbers):
-    random = np.random.default_rng(seed)
-    arms = [any_arm(random) for _ in range(max(numbers) + 1)]
+    arms = seeded(any_arm, max(numbers) + 1, seed)
     return [arms[number] for number in numbers]
 
 

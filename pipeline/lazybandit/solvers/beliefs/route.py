@@ -161,12 +161,10 @@ class Route:
     def _first(self) -> Any:
         check_states(self.arm)
         dynamics = self._standard[0]
-        orbits, depth = (
-            [dynamics.move[PLAYING]],
-            RESTS if self._shown or self.arm.states == 2 else 1,
-        )
+        depth = RESTS if self._shown or self.arm.states == 2 else 1
         if self._shown and self.beta == 1:  # waiting can be free, so late rests count in full
             depth = max(depth, _ROUGH_NODES // self.arm.states)
+        orbits = [dynamics.move[PLAYING]]
         for _ in range(depth - 1):
             orbits.append(orbits[-1] @ dynamics.move[RESTING])
         return BeliefSet.first(dynamics, np.vstack(orbits))

@@ -32,7 +32,6 @@ class Evaluation(NamedTuple):
     work: Numbers
     noise: float  # how far rounding leaves the values from solving their equations
     work_noise: float
-    reach: float = 0.0  # of an error in the equations, into an advantage
 
 
 class Pieces(NamedTuple):
@@ -55,6 +54,7 @@ class Evaluator(ABC):
     """A finite arm whose path is found by evaluating one policy after another."""
 
     states: int
+    reach = 0.0  # of an error in the equations, into an advantage
 
     @abstractmethod
     def evaluate(self, plays: Bools, subsidy: Number) -> Evaluation: ...
@@ -64,7 +64,7 @@ class Evaluator(ABC):
         plays = np.ones(self.states, np.bool_)
         subsidy = self.evaluate(plays, 0).advantage.min() - 1  # g is 1 when every state plays
         for switches_left in range(SWITCHES_PER_STATE * self.states, -1, -1):
-            advantage, work, noise, work_noise, reach = self.evaluate(plays, subsidy)
+            advantage, work, noise, work_noise = self.evaluate(plays, subsidy)
             closing = (np.where(plays, work, -work) > work_noise).nonzero()[0]
             if last := not (len(closing) and switches_left):
                 width = 1
@@ -72,7 +72,8 @@ class Evaluator(ABC):
                 distances = advantage[closing] / work[closing]
                 nearest = distances.argmin()
                 width = max(distances[nearest], 0)
-            rounding = np.inf if last and plays.any() else reach * (noise + width * work_noise)
+            lost = last and plays.any()
+            rounding = np.inf if lost else self.reach * (noise + width * work_noise)
             ends, lines = [subsidy, subsidy + width], [advantage, advantage - width * work]
             yield Pieces(np.array(ends), np.array(lines), work[None], np.array([rounding], float))
             if last:

@@ -53,7 +53,7 @@ class Rests(Evaluator):
         orbits, self._period = _orbits(moves, self._rest, most_rests)
         self.beliefs, self.depth = orbits[:-1], len(orbits) - 1
         self.states, self.beta = self.depth * arm.states, beta
-        self.rewards = self.beliefs @ rewards
+        self.rewards, self.reach = self.beliefs @ rewards, 2 / (1 - beta)
 
         jump = float(_distance(orbits[-1], orbits[-1 - self._period]).max())
         scale = jump / (1 - beta * _contraction(self._rest)) / (1 - beta * _contraction(moves))
@@ -80,8 +80,7 @@ class Rests(Evaluator):
         policy, loop = plays.reshape(self.depth, -1), self.depth - self._period
         advantage, size = _gains(self.beliefs, loop, self.beta, policy, self.rewards - subsidy)
         work, work_size = _gains(self.beliefs, loop, self.beta, policy, np.ones(policy.shape))
-        noise = ROUNDING * (size + abs(subsidy)), ROUNDING * work_size
-        return Evaluation(advantage, work, *noise, 2 / (1 - self.beta))
+        return Evaluation(advantage, work, ROUNDING * (size + abs(subsidy)), ROUNDING * work_size)
 
 
 @kernel
